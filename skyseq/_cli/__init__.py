@@ -1,0 +1,58 @@
+"""The ``skyseq`` command. Each command imports what it needs when it runs, which keeps --help quick."""
+
+import logging
+import os
+import sys
+from typing import Annotated
+
+import typer
+
+from skyseq import __version__
+from skyseq._cli import catalog, inspect
+from skyseq._errors import SkyseqError
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"skyseq {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def skyseq(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, is_eager=True, help="Show the version.")
+    ] = False,
+) -> None:
+    """Do these arrival directions correlate with this source catalog? Ask after every event."""
+
+
+app.command()(inspect.inspect)
+app.add_typer(catalog.app, name="catalog")
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. A user's mistake gives a message and exit status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="replace")
+    notices = logging.StreamHandler(sys.stderr)
+    notices.setFormatter(logging.Formatter("notice: %(message)s"))
+    logger = logging.getLogger("skyseq")
+    logger.addHandler(notices)
+    # astropy gives the root logger no handler, but other libraries do, and would repeat each notice.
+    propagated, logger.propagate = logger.propagate, False
+    try:
+        app(arguments, prog_name="skyseq")
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (SkyseqError, OSError) as error:
+        print(f"error: {error}", file=sys.stderr)
+        raise SystemExit(2) from None
+    finally:
+        logger.removeHandler(notices)
+        logger.propagate = propagated

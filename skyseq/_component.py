@@ -1,0 +1,137 @@
+"""What every pluggable part has in common: a name, and options validated from the prescription."""
+
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any, ClassVar, Self, TypeVar
+
+from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
+from pydantic_core import CoreSchema, PydanticCustomError, core_schema
+
+from skyseq._errors import PrescriptionError, suggest
+from skyseq._mistakes import explain
+from skyseq._registry import Registry
+
+MAX_FILE_BYTES = 2**29
+
+
+@dataclass(frozen=True)
+class DataFile:
+    """A file that an option names. Its contents enter the fingerprint and the ledger; its place does not."""
+
+    name: str
+    data: bytes = field(repr=False)
+
+    @classmethod
+    def __get_pydantic_core_schema__(cls, *_: Any) -> CoreSchema:
+        def load(value: Any, info: ValidationInfo) -> DataFile:
+            if isinstance(value, DataFile):
+                return value
+            if not isinstance(value, str | PathLike):
+                raise ValueError(f"{value!r} is not a path.")
+            return (info.context or Context()).file(fspath(value))
+
+        return core_schema.with_info_plain_validator_function(load)
+
+
+@dataclass
+class Context:
+    """What validation draws on: the plugins, and the files that options name."""
+
+    registry: Registry = field(default_factory=Registry)
+    folder: Path = field(default_factory=Path)
+    files: dict[str, bytes] = field(default_factory=dict)
+
+    def file(self, name: str) -> DataFile:
+        if name not in self.files:
+            path = self.folder / Path(name).expanduser()
+            try:
+                if path.stat().st_size > MAX_FILE_BYTES:
+                    raise ValueError(f"{path} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB.")
+                self.files[name] = path.read_bytes()
+            except OSError as error:
+                hint = "Paths are relative to the prescription."
+                raise ValueError(f"cannot read {path}: {error.strerror}. {hint}") from None
+        return DataFile(name, self.files[name])
+
+
+def _key_of(field_name: str) -> str:
+    return re.sub(r"_(deg|eev|s|tai_us)$", "", field_name)
+
+
+class Options(BaseModel):
+    """A table of a prescription. The field ``max_zenith_deg`` is set by the key ``max_zenith``."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        extra="forbid",
+        allow_inf_nan=False,
+        arbitrary_types_allowed=True,
+        alias_generator=_key_of,
+        defer_build=True,
+    )
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _validate_table(cls, value: Any, handler: Callable[[Any], Self], info: ValidationInfo) -> Self:
+        return cls._from_value(value, handler, info.context)
+
+    @classmethod
+    def _from_value(cls, value: Any, handler: Callable[[Any], Self], context: Context | None) -> Self:
+        if isinstance(value, Mapping):
+            keys = {info.alias or name: info for name, info in cls.model_fields.items()}
+            if unknown := [f"unknown key {key!r}. {suggest(key, keys)}" for key in value if key not in keys]:
+                raise ValueError(" Also: ".join(unknown))
+            for key, given in value.items():
+                # pydantic would read true as the number 1.
+                if isinstance(given, bool) and re.search(r"\b(int|float)\b", str(keys[key].annotation)):
+                    raise ValueError(f"{key} must be a number, not {str(given).lower()}.")
+        return handler(value)
+
+
+class Component(Options):
+    """A part that a prescription picks by name: a test, prior, null, exposure, reader, and so on.
+
+    A subclass sets `kind` and declares its options as pydantic fields. One that derives from `Component`
+    directly and sets `hook` starts a family, and stands for any of its members in an annotation.
+    """
+
+    kind: ClassVar[str]
+    hook: ClassVar[str]
+    name_key: ClassVar[str] = "kind"
+
+    @classmethod
+    def adapt(cls, value: Any) -> Any:
+        """Turn a foreign object that a family accepts, such as a bare function, into a member."""
+        return value
+
+    @classmethod
+    def _from_value(cls, value: Any, handler: Callable[[Any], Self], context: Context | None) -> Self:
+        if "hook" not in vars(cls):
+            return super()._from_value(value, handler, context)
+        value = cls.adapt(value)
+        if isinstance(value, cls):
+            return value
+        context = context or Context()
+        members = context.registry.components(cls.hook)
+        options = dict(value) if isinstance(value, Mapping) else {cls.name_key: value}
+        kind = options.pop(cls.name_key, None)
+        if not isinstance(kind, str):
+            raise ValueError(f"needs the key {cls.name_key!r}. Choose from: {', '.join(members)}.")
+        if kind not in members:
+            message = f"unknown {cls.name_key} {kind!r}. {suggest(kind, members)} (Is its plugin loaded?)"
+            raise PydanticCustomError("unknown_kind", "{message}", {"message": message})
+        return members[kind].model_validate(options, context=context)
+
+
+Table = TypeVar("Table", bound=Options)
+
+
+def validate(model: type[Table], value: Any, context: Context | None = None, origin: str = "") -> Table:
+    """Build a table or a family's member from a user's value, or say which key is wrong and why."""
+    try:
+        return model.model_validate(value, context=context or Context())
+    except ValidationError as error:
+        raise PrescriptionError(explain(error, origin)) from error

@@ -1,0 +1,255 @@
+"""Events, one at a time and in columns."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, overload
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from skyseq import _clock
+from skyseq._arrays import Flags, Floats, Ints, Objects
+from skyseq._clock import NO_TIME
+from skyseq._errors import InputError
+from skyseq._quantities import to_iso
+
+
+@dataclass(frozen=True, slots=True, kw_only=True)
+class Event:
+    """One arrival direction, in ICRS. `time` is ISO text in UTC, or a bare date.
+
+    `fields` holds the event's other columns, which ``where`` can cut on.
+    """
+
+    ra_deg: float
+    dec_deg: float
+    time: str | None = None
+    energy_eev: float | None = None
+    zenith_deg: float | None = None
+    id: str | None = None
+    observatory: str | None = None
+    revision: int = 0
+    fields: Mapping[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not (-360 <= self.ra_deg <= 360 and -90 <= self.dec_deg <= 90):
+            raise InputError(f"RA {self.ra_deg}°, Dec {self.dec_deg}° is not a direction on the sky.")
+        if self.time is not None and not isinstance(self.time, str):
+            object.__setattr__(self, "time", to_iso(self.time))
+
+
+@dataclass(frozen=True, slots=True)
+class BadRow:
+    """A row that cannot be used. `reason` names the column and the value; `role` is what it was read as."""
+
+    file: str
+    line: int
+    reason: str
+    role: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.file}, line {self.line}: {self.reason}"
+
+
+@dataclass(frozen=True)
+class Reading:
+    """What reading found besides the events."""
+
+    bad_rows: tuple[BadRow, ...] = ()
+    """Rows left out, because their direction or time is unusable."""
+    flaws: tuple[BadRow, ...] = ()
+    """Cells of rows that were kept, such as an unreadable energy. They matter only if the role is used."""
+    unusable: Mapping[str, str] = field(default_factory=dict)
+    """For a role whose whole column cannot be used, such as energies of unknown unit: what to do."""
+    test_notices: tuple[BadRow, ...] = ()
+    """Rows left out, because they are not real events."""
+    retracted: frozenset[str] = frozenset()
+    """The ids of events that were withdrawn."""
+    repeats: int = 0
+    """How many rows were left out as a second copy of an event."""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    """The name in `fields` of the column that was read for each role."""
+    notes: tuple[str, ...] = ()
+    readers: tuple[object, ...] = ()
+    again: Callable[[Any], EventList] | None = None
+    """Reads the same table under other hints, such as a prescription's ``columns`` and ``units``."""
+
+
+_BLANKS: dict[str, tuple[Any, Any]] = {
+    "tai_us": (NO_TIME, np.int64),
+    "date_only": (False, np.bool_),
+    "energy_eev": (np.nan, np.float64),
+    "zenith_deg": (np.nan, np.float64),
+    "id": (None, np.object_),
+    "revision": (0, np.int64),
+    "file": ("events", np.object_),
+    "line": (0, np.int64),
+}
+_COLUMNS = ("ra_deg", "dec_deg", *_BLANKS)
+
+
+@dataclass(eq=False, repr=False, slots=True)
+class EventList:
+    """Events in columns of equal length. Iterating gives `Event` objects; a mask or slice gives a list.
+
+    `tai_us` counts microseconds of TAI since 1970; `mjd` is the same time in UTC. A missing number is
+    NaN. Each of `fields` is an array of floats, or of text with "" for a blank.
+    """
+
+    ra_deg: Floats
+    dec_deg: Floats
+    tai_us: Ints
+    date_only: Flags
+    energy_eev: Floats
+    zenith_deg: Floats
+    id: Objects
+    revision: Ints
+    file: Objects
+    line: Ints
+    fields: Mapping[str, NDArray[Any]]
+    _reading: Reading
+
+    @classmethod
+    def from_columns(
+        cls,
+        ra_deg: ArrayLike,
+        dec_deg: ArrayLike,
+        *,
+        mjd: ArrayLike | None = None,
+        fields: Mapping[str, NDArray[Any]] | None = None,
+        **columns: Any,
+    ) -> EventList:
+        """A list from arrays named as its attributes. A single value fills its column."""
+        ra, dec = (np.atleast_1d(np.asarray(angle, dtype=float)) for angle in (ra_deg, dec_deg))
+        if ra.shape != dec.shape or not np.all((abs(ra) <= 360) & (abs(dec) <= 90)):
+            raise InputError("ra_deg and dec_deg must be of one length, and directions on the sky.")
+        if mjd is not None:
+            unix_us = np.rint((np.asarray(mjd) - _clock.UNIX_EPOCH_MJD) * _clock.DAY_US)
+            unix_us = np.where(np.isnan(unix_us), NO_TIME, unix_us)
+            columns["tai_us"] = _clock.tai_from_unix(unix_us.astype(np.int64))
+        columns.setdefault("line", np.arange(1, len(ra) + 1))
+        filled = {
+            name: np.broadcast_to(np.asarray(columns.pop(name, blank), dtype=dtype), ra.shape)
+            for name, (blank, dtype) in _BLANKS.items()
+        }
+        reading = columns.pop("_reading", Reading())
+        return cls(ra, dec, **filled, **columns, fields=fields or {}, _reading=reading)
+
+    @classmethod
+    def from_events(cls, events: Sequence[Event]) -> EventList:
+        names = dict.fromkeys(name for event in events for name in event.fields)
+        return cls.from_columns(
+            [event.ra_deg for event in events],
+            [event.dec_deg for event in events],
+            tai_us=[event_tai_us(event) for event in events],
+            date_only=[event.time is not None and _clock.is_date(event.time) for event in events],
+            energy_eev=[event.energy_eev for event in events],
+            zenith_deg=[event.zenith_deg for event in events],
+            id=[event.id for event in events],
+            revision=[event.revision for event in events],
+            fields={name: as_field([event.fields.get(name) for event in events]) for name in names},
+        )
+
+    @classmethod
+    def join(cls, lists: Sequence[EventList]) -> EventList:
+        """One list after the other, with the fields that all of them have."""
+        if len(lists) == 1:
+            return lists[0]
+        shared = [name for name in lists[0].fields if all(name in each.fields for each in lists)]
+        return cls(
+            **{name: np.concatenate([getattr(each, name) for each in lists]) for name in _COLUMNS},
+            fields={name: _join_field([each.fields[name] for each in lists]) for name in shared},
+            _reading=Reading(),
+        )
+
+    @property
+    def mjd(self) -> Floats:
+        return _clock.mjd_from_tai(self.tai_us)
+
+    @property
+    def bad_rows(self) -> tuple[BadRow, ...]:
+        """The rows of the file that are not among the events, because they could not be read."""
+        return self._reading.bad_rows
+
+    def __len__(self) -> int:
+        return len(self.ra_deg)
+
+    def __repr__(self) -> str:
+        return f"<EventList of {len(self)} events, {len(self.bad_rows)} bad rows>"
+
+    @overload
+    def __getitem__(self, rows: int) -> Event: ...
+    @overload
+    def __getitem__(self, rows: slice | NDArray[Any]) -> EventList: ...
+    def __getitem__(self, rows: int | slice | NDArray[Any]) -> Event | EventList:
+        if isinstance(rows, int | np.integer):
+            return next(iter(self[np.array([rows])]))
+        return EventList(
+            **{name: getattr(self, name)[rows] for name in _COLUMNS},
+            fields=_Rows(self.fields, rows) if self.fields else {},
+            # Reading again would bring back the rows that were just left out.
+            _reading=replace(self._reading, again=None) if self._reading.again else self._reading,
+        )
+
+    def __iter__(self) -> Iterator[Event]:
+        times = _clock.iso_from_tai(self.tai_us, self.date_only)
+        fields = {name: column.tolist() for name, column in self.fields.items()}
+        for row, time in enumerate(times):
+            yield Event(
+                ra_deg=float(self.ra_deg[row]),
+                dec_deg=float(self.dec_deg[row]),
+                time=time,
+                energy_eev=_or_none(self.energy_eev[row]),
+                zenith_deg=_or_none(self.zenith_deg[row]),
+                id=self.id[row],
+                revision=int(self.revision[row]),
+                fields={name: _or_none(column[row]) for name, column in fields.items()},
+            )
+
+
+class _Rows(Mapping[str, NDArray[Any]]):
+    """Some rows of other fields, taken only if asked for: most columns never are."""
+
+    def __init__(self, fields: Mapping[str, NDArray[Any]], rows: slice | NDArray[Any]) -> None:
+        self._fields, self._rows = fields, rows
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self._fields[name][self._rows]
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._fields
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fields)
+
+    def __len__(self) -> int:
+        return len(self._fields)
+
+
+def event_tai_us(event: Event) -> int:
+    try:
+        return NO_TIME if event.time is None else _clock.tai_from_iso(event.time)
+    except ValueError as error:
+        raise InputError(f"The time of {event} cannot be read: {error}") from None
+
+
+def as_field(values: Sequence[Any]) -> NDArray[Any]:
+    """Python values as a column of `fields`."""
+    if all(value is None or (isinstance(value, int | float) and type(value) is not bool) for value in values):
+        return np.array(values, dtype=float)
+    return np.array(["" if _or_none(value) is None else str(value) for value in values])
+
+
+def _join_field(columns: list[NDArray[Any]]) -> NDArray[Any]:
+    if len({column.dtype.kind for column in columns}) == 1:
+        return np.concatenate(columns)
+    return as_field([value for column in columns for value in column.tolist()])
+
+
+def _or_none(value: Any) -> Any:
+    if isinstance(value, float):
+        return None if math.isnan(value) else float(value)
+    return None if value == "" else value

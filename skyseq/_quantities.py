@@ -1,0 +1,70 @@
+"""Types for options that carry a unit. Users write "27 deg"; code gets a float in a fixed unit."""
+
+import math
+import re
+from collections.abc import Callable
+from datetime import date
+from typing import Annotated, Any
+
+from pydantic import BeforeValidator
+
+from skyseq import _clock
+
+_MINUS_SIGNS = str.maketrans("−–‐‑", "----")
+_AMOUNT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s.,].*?)\s*")
+_SPELLINGS = {"°": "deg", "degrees": "deg", "hours": "h", "days": "d", "years": "yr", "minutes": "min"}
+
+
+def _in_unit(unit: str, what: str, example: str) -> Callable[[Any], float]:
+    def convert(value: Any) -> float:
+        import astropy.units as u
+
+        try:
+            quantity = value
+            if isinstance(value, str) and (parts := _AMOUNT.fullmatch(value.translate(_MINUS_SIGNS))):
+                quantity = float(parts[1]) * u.Unit(_SPELLINGS.get(parts[2], parts[2]))
+            number = float(quantity.to_value(unit))
+        except (AttributeError, TypeError, ValueError):
+            raise ValueError(f'{value!r} is not {what} with its unit. Write it like "{example}".') from None
+        if not math.isfinite(number):
+            raise ValueError(f"{value!r} is not finite.")
+        # Conversion leaves 38000 PeV a rounding error off 38 EeV, which would move an inclusive cut.
+        return float(f"{number:.15g}")
+
+    return convert
+
+
+to_degrees = _in_unit("deg", "an angle", "3.1 deg")
+to_eev = _in_unit("EeV", "an energy", "55 EeV")
+to_seconds = _in_unit("s", "a duration", "24 h")
+
+
+def to_iso(value: Any) -> str:
+    """ISO text for a TOML date, a datetime, an astropy Time or text. A bare date stays one."""
+    if isinstance(value, date):
+        return value.isoformat()
+    if hasattr(value, "utc"):
+        from astropy.utils import iers
+
+        with iers.conf.set_temp("auto_download", False):
+            return str(type(value)(value, precision=6).utc.isot)
+    if isinstance(value, str):
+        return value.strip()
+    raise ValueError(f"{value!r} is not a time. Write it like 2010-01-01T00:00:00Z.")
+
+
+def to_tai_us(value: Any) -> int:
+    return _clock.tai_from_iso(to_iso(value))
+
+
+Angle = Annotated[float, BeforeValidator(to_degrees)]
+"""An angle, held in degrees. Name the field ``…_deg``."""
+
+Energy = Annotated[float, BeforeValidator(to_eev)]
+"""An energy, held in EeV. Name the field ``…_eev``."""
+
+Duration = Annotated[float, BeforeValidator(to_seconds)]
+"""A duration, held in seconds. Name the field ``…_s``."""
+
+Instant = Annotated[int, BeforeValidator(to_tai_us)]
+"""A UTC time, held on the scale of `EventList.tai_us`. Name the field ``…_tai_us``."""

@@ -1,0 +1,94 @@
+"""Every hook that a plugin can implement. Mark an implementation with ``@skyseq.hookimpl``.
+
+The first ten offer components: classes that a prescription picks by their ``kind``. The last four
+observe an analysis. An observer that raises is reported, and stops neither the others nor the tests.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import pluggy
+
+if TYPE_CHECKING:
+    from skyseq import Decision, Observer, Result, Update
+    from skyseq.monitor import Notifier, Stream
+    from skyseq.reading import KnownCatalog, Reader
+    from skyseq.sky import Exposure, Mask, Null
+    from skyseq.stats import Prior, SequentialTest
+
+__all__ = ["hookimpl"]
+
+hookspec = pluggy.HookspecMarker("skyseq")
+hookimpl = pluggy.HookimplMarker("skyseq")
+
+
+@hookspec
+def skyseq_tests() -> Sequence[type[SequentialTest]]:
+    """Offer sequential tests, for ``[[test]] kind = …``."""
+
+
+@hookspec
+def skyseq_priors() -> Sequence[type[Prior]]:
+    """Offer priors on the signal's strength, for a test's ``prior = { kind = … }``."""
+
+
+@hookspec
+def skyseq_nulls() -> Sequence[type[Null]]:
+    """Offer nulls, which give each event its p0, for an observatory's ``null = …``."""
+
+
+@hookspec
+def skyseq_exposures() -> Sequence[type[Exposure]]:
+    """Offer exposures, for an observatory's ``exposure = { model = … }``."""
+
+
+@hookspec
+def skyseq_masks() -> Sequence[type[Mask]]:
+    """Offer sky masks, for an observatory's ``mask = { model = … }``."""
+
+
+@hookspec
+def skyseq_readers() -> Sequence[type[Reader]]:
+    """Offer file formats, which are recognised by content or named by ``format = …``."""
+
+
+@hookspec
+def skyseq_catalogs() -> Sequence[type[KnownCatalog]]:
+    """Offer source lists and recipes, for ``[catalog] builtin = …`` and ``skyseq catalog``."""
+
+
+@hookspec
+def skyseq_observers() -> Sequence[type[Observer]]:
+    """Offer observers that take options, for ``[[observer]] kind = …``."""
+
+
+@hookspec
+def skyseq_streams() -> Sequence[type[Stream]]:
+    """Offer sources of live events, for ``skyseq monitor``."""
+
+
+@hookspec
+def skyseq_notifiers() -> Sequence[type[Notifier]]:
+    """Offer ways to announce a monitor's decisions, for ``[[notify]] kind = …``."""
+
+
+@hookspec
+def skyseq_start(result: Result) -> None:
+    """Called once, before the first new event, with the state of the analysis at that point."""
+
+
+@hookspec
+def skyseq_update(update: Update) -> None:
+    """Called for each test after each event that counts."""
+
+
+@hookspec
+def skyseq_decision(decision: Decision) -> None:
+    """Called once for each test, right after the update that decided it."""
+
+
+@hookspec
+def skyseq_end(result: Result) -> None:
+    """Called when a run finishes or a monitor stops."""

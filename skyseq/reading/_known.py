@@ -1,23 +1,183 @@
-"""Catalogs that skyseq knows by name."""
+"""Catalogs that skyseq knows by name, and the local files that they are saved to."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, ClassVar
+import hashlib
+import io
+import json
+import os
+import re
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+from typing import TYPE_CHECKING, ClassVar, Self
+from uuid import uuid4
 
-from skyseq._component import Component
+from skyseq import __version__
+from skyseq._component import Component, Context, validate
+from skyseq._errors import InputError, PrescriptionError, suggest
+from skyseq._registry import Registry
 
 if TYPE_CHECKING:
     from astropy.table import Table
 
 
+@dataclass(frozen=True)
+class SavedCatalog:
+    """A catalog in a local file. `sha256` is the whole file's; `origin` is what its header records."""
+
+    path: Path
+    rows: int
+    sha256: str
+    origin: Mapping[str, str]
+    columns: Mapping[str, str]
+
+    @property
+    def toml(self) -> str:
+        """The lines that name this file in a prescription."""
+        lines = ["[catalog]", f"path = {_quoted(self.path.as_posix())}"]
+        if self.columns:
+            pairs = ", ".join(f"{role} = {_quoted(column)}" for role, column in self.columns.items())
+            lines.append(f"columns = {{ {pairs} }}")
+        return "\n".join(lines)
+
+
 class KnownCatalog(Component):
-    """A source list that a plugin carries, for ``[catalog] builtin = …``."""
+    """A source list that a plugin carries, or a recipe for getting a published one.
+
+    A list implements `table`. A recipe implements `remote` and `download`.
+    """
 
     hook: ClassVar[str] = "skyseq_catalogs"
     title: ClassVar[str] = ""
     credit: ClassVar[str] = ""
     notes: ClassVar[tuple[str, ...]] = ()
 
+    @staticmethod
+    def offered(plugins: Iterable[object] = ()) -> list[KnownCatalog]:
+        """Every catalog that the installed plugins, and any more given, offer by a name alone."""
+        members = Registry(plugins).components(KnownCatalog.hook).values()
+        return [
+            member()
+            for member in members
+            if not any(option.is_required() for option in member.model_fields.values())
+        ]
+
+    @staticmethod
+    def named(name: str, plugins: Iterable[object] = ()) -> KnownCatalog:
+        """The catalog with this name, or with this id in an archive that a plugin can fetch from."""
+        registry = Registry(plugins)
+        members = registry.components(KnownCatalog.hook)
+        if name in members:
+            return validate(KnownCatalog, name, Context(registry))
+        for member in members.values():
+            if (catalog := member.from_id(name)) is not None:
+                return catalog
+        raise InputError(f"No catalog has the name or id {name!r}. {suggest(name, members)}")
+
+    @classmethod
+    def from_id(cls, identifier: str) -> Self | None:
+        """The catalog that an archive's id stands for, if this class fetches from that archive."""
+        return None
+
+    @property
+    def label(self) -> str:
+        """What `named` and the command line call this catalog."""
+        return self.kind
+
+    @property
+    def remote(self) -> str | None:
+        """Where a recipe downloads from, in words. None for a list that needs no download."""
+        return None
+
     def table(self) -> Table:
         """The sources: ``name``, ``ra`` and ``dec`` (degrees, ICRS), and any columns open to ``where``."""
-        raise NotImplementedError
+        raise PrescriptionError(
+            f"The catalog {self.label!r} is not built in, and an analysis never downloads. "
+            f"Run `skyseq catalog fetch {self.label}`, and set `path` to the saved file in place of "
+            "`builtin`."
+        )
+
+    def download(self, server: str | None, timeout_s: float) -> Table:
+        """The whole table, for `fetch` alone to call.
+
+        Its ``meta`` may hold ``origin``, a dict of text to record in the file, and ``columns``, which
+        gives the columns to use as ``name``, ``ra`` and ``dec`` if they are called otherwise.
+        """
+        return self.table()
+
+    def fetch(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        server: str | None = None,
+        timeout_s: float = 120.0,
+        overwrite: bool = False,
+    ) -> SavedCatalog:
+        """Save the catalog as ECSV, with its origin and checksum. A failure leaves `path` as it was."""
+        target = Path(re.sub(r"[^\w.+-]", "_", self.label) + ".ecsv" if path is None else path).expanduser()
+        # Checked first as well as last: a download can take minutes.
+        _check_place(target, overwrite)
+        if not 0 < timeout_s <= 86400:
+            raise InputError(f"The timeout must be over 0 and at most 86400 seconds, not {timeout_s:g}.")
+        table = self.download(server, timeout_s).copy(copy_data=False)
+        columns = dict(table.meta.get("columns", {}))
+        origin = {
+            "catalog": self.label,
+            "title": self.title,
+            "credit": self.credit,
+            **table.meta.get("origin", {}),
+            "saved": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
+            "saved_by": f"skyseq {__version__}",
+            "data_sha256": _data_checksum(table),
+        }
+        table.meta = {"origin": origin}
+        content = _ecsv(table).encode()
+        _write_whole(target, content, overwrite)
+        return SavedCatalog(target, len(table), hashlib.sha256(content).hexdigest(), origin, columns)
+
+
+def _quoted(text: str) -> str:
+    return json.dumps(text, ensure_ascii=False)
+
+
+def _ecsv(table: Table) -> str:
+    text = io.StringIO()
+    table.write(text, format="ascii.ecsv", delimiter=",")
+    return text.getvalue().replace("\r\n", "\n")
+
+
+def _data_checksum(table: Table) -> str:
+    """Hash the lines below the header. Unlike the file's hash, this does not change with the date."""
+    data = re.sub(r"\A(#.*\n)+", "", _ecsv(table))
+    if re.search(r"^\s*#", data, re.MULTILINE):
+        raise InputError("A row of this table starts with '#', and would be read back as a comment.")
+    return hashlib.sha256(data.encode()).hexdigest()
+
+
+def _check_place(path: Path, overwrite: bool) -> None:
+    if path.is_dir():
+        raise InputError(f"{path} is a folder. Name a file in it.")
+    if not path.parent.is_dir():
+        raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
+    if os.path.lexists(path) and not overwrite:
+        raise InputError(
+            f"{path} exists, and a prescription may rest on it. Name another file, or give --overwrite."
+        )
+
+
+def _write_whole(path: Path, content: bytes, overwrite: bool) -> None:
+    """Write beside the target and rename: half a catalog would load, and give a wrong p0."""
+    draft = path.with_name(f".skyseq-{uuid4().hex}.part")
+    try:
+        with draft.open("xb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        _check_place(path, overwrite)
+        draft.replace(path)
+    except OSError as error:
+        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
+    finally:
+        draft.unlink(missing_ok=True)

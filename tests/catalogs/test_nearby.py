@@ -4,14 +4,13 @@ import astropy.units as u
 import pytest
 from astropy.coordinates import SkyCoord
 
-from skyseq._component import validate
 from skyseq.reading import KnownCatalog
 
 LISTS = ["radio-galaxies", "starbursts"]
 
 
 def sources(name):
-    return validate(KnownCatalog, name).table()
+    return KnownCatalog.named(name).table()
 
 
 @pytest.mark.parametrize("name", LISTS)

@@ -13,7 +13,7 @@ from xml.parsers import expat
 import numpy as np
 from astropy.io import votable
 from astropy.io.votable import exceptions
-from astropy.table import MaskedColumn, Table
+from astropy.table import Column, MaskedColumn, Table
 
 from skyseq import InputError
 
@@ -106,9 +106,10 @@ def _plain(element: votable.tree.TableElement) -> Table:
             values = values.astype(str).astype(float)
         elif values.dtype == object and all(isinstance(value, str) for value in values):
             values = values.astype(str)
-        table[column.name] = MaskedColumn(
-            values,
-            mask=np.ma.getmaskarray(column.data),
+        blank = np.ma.getmaskarray(column.data)
+        # A masked column is many times slower to write, so only one with blanks is masked.
+        table[column.name] = (MaskedColumn if blank.any() else Column)(
+            np.ma.array(values, mask=blank) if blank.any() else values,
             unit=column.unit,
             description=_one_line(column.description) or None,
             meta={"ucd": column.meta["ucd"]} if "ucd" in column.meta else None,

@@ -97,9 +97,12 @@ def _name_column(table: Table) -> dict[str, str]:
 
 
 def _position_columns(table: Table, identifier: str) -> dict[str, str]:
+    import numpy as np
+
     if not all(name in table.colnames and table[name].unit == "deg" for name in J2000_COLUMNS.values()):
         log.warning("VizieR gave no J2000 degrees for %s. Name its positions in `columns`.", identifier)
         return {}
-    if blank := int((table[J2000_COLUMNS["ra"]].mask | table[J2000_COLUMNS["dec"]].mask).sum()):
+    ra, dec = (np.ma.getmaskarray(table[name]) for name in J2000_COLUMNS.values())
+    if blank := int((ra | dec).sum()):
         log.warning("%s lacks a position in %d of its %d rows.", identifier, blank, len(table))
     return dict(J2000_COLUMNS)

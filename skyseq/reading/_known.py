@@ -121,7 +121,7 @@ class KnownCatalog(Component):
         _check_place(target, overwrite)
         if not 0 < timeout_s <= 86400:
             raise InputError(f"The timeout must be over 0 and at most 86400 seconds, not {timeout_s:g}.")
-        table = self.download(server, timeout_s).copy(copy_data=False)
+        table = self.download(server, timeout_s)
         columns = dict(table.meta.get("columns", {}))
         origin = {
             "catalog": self.label,
@@ -130,10 +130,8 @@ class KnownCatalog(Component):
             **table.meta.get("origin", {}),
             "saved": datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%SZ"),
             "saved_by": f"skyseq {__version__}",
-            "data_sha256": _data_checksum(table),
         }
-        table.meta = {"origin": origin}
-        content = _ecsv(table).encode()
+        content, origin["data_sha256"] = _ecsv(table, origin)
         _write_whole(target, content, overwrite)
         return SavedCatalog(target, len(table), hashlib.sha256(content).hexdigest(), origin, columns)
 
@@ -142,18 +140,20 @@ def _quoted(text: str) -> str:
     return json.dumps(text, ensure_ascii=False)
 
 
-def _ecsv(table: Table) -> str:
-    text = io.StringIO()
-    table.write(text, format="ascii.ecsv", delimiter=",")
-    return text.getvalue().replace("\r\n", "\n")
-
-
-def _data_checksum(table: Table) -> str:
-    """Hash the lines below the header. Unlike the file's hash, this does not change with the date."""
-    data = re.sub(r"\A(#.*\n)+", "", _ecsv(table))
+def _ecsv(table: Table, origin: Mapping[str, str]) -> tuple[bytes, str]:
+    """The file, and the hash of its lines below the header, which does not change with the date."""
+    # The header is filled in afterwards, because formatting a large table twice is slow.
+    pending = "0" * 64
+    stamped = table.copy(copy_data=False)
+    stamped.meta = {"origin": {**origin, "data_sha256": pending}}
+    output = io.StringIO()
+    stamped.write(output, format="ascii.ecsv", delimiter=",")
+    text = output.getvalue().replace("\r\n", "\n")
+    data = re.sub(r"\A(#.*\n)+", "", text)
     if re.search(r"^\s*#", data, re.MULTILINE):
         raise InputError("A row of this table starts with '#', and would be read back as a comment.")
-    return hashlib.sha256(data.encode()).hexdigest()
+    checksum = hashlib.sha256(data.encode()).hexdigest()
+    return (text.removesuffix(data).replace(pending, checksum) + data).encode(), checksum
 
 
 def _check_place(path: Path, overwrite: bool) -> None:

@@ -1,0 +1,81 @@
+"""The families of exposures and masks, which say where an observatory's events can come from."""
+
+from abc import abstractmethod
+from collections.abc import Sequence
+from typing import ClassVar
+
+from skyseq._arrays import Flags, Floats
+from skyseq._component import Component
+from skyseq.sky._frames import Pixels
+from skyseq.sky._site import Site
+
+
+class Exposure(Component):
+    """How the density of events varies over the sky when no source shines. Define `kind` and `relative`."""
+
+    hook: ClassVar[str] = "skyseq_exposures"
+    name_key: ClassVar[str] = "model"
+
+    declination_only: ClassVar[bool] = False
+    """Set it if `relative` ignores RA. p0 is then good to 1e-6 instead of 1e-4, and comes sooner."""
+
+    @abstractmethod
+    def relative(self, ra_deg: Floats, dec_deg: Floats) -> Floats:
+        """The exposure per solid angle at ICRS directions, on any scale: finite, and never negative."""
+
+    @property
+    def kinks_deg(self) -> Sequence[float]:
+        """The declinations at which the exposure or its slope jumps."""
+        return ()
+
+    @property
+    def zenith_range_deg(self) -> tuple[float, float] | None:
+        """The zenith angles that the exposure counts. Events outside them are cut."""
+        return None if self.site is None else self.site.zenith_range_deg
+
+    @property
+    def site(self) -> Site | None:
+        """The array on the ground, if the exposure is that of one. The sidereal null needs it."""
+        return None
+
+    @property
+    def pixels(self) -> Pixels | None:
+        """The map, if `relative` does nothing but look one up. Then no pixel of it is overlooked."""
+        return None
+
+    def sees(self, ra_deg: Floats, dec_deg: Floats) -> Flags:
+        """Whether the exposure is above zero. Override it only to answer sooner."""
+        from skyseq.sky._view import checked_exposure
+
+        return checked_exposure(self, ra_deg, dec_deg) > 0
+
+
+class Mask(Component):
+    """The part of the sky that an analysis keeps, for events and p0 alike. Define `kind` and `keeps`."""
+
+    hook: ClassVar[str] = "skyseq_masks"
+    name_key: ClassVar[str] = "model"
+
+    declination_only: ClassVar[bool] = False
+    """Set it if `keeps` ignores RA."""
+
+    @abstractmethod
+    def keeps(self, ra_deg: Floats, dec_deg: Floats) -> Flags:
+        """Whether each ICRS direction is kept."""
+
+    @property
+    def kinks_deg(self) -> Sequence[float]:
+        """The declinations at which an edge of the mask runs along a declination circle."""
+        return ()
+
+    @property
+    def pixels(self) -> Pixels | None:
+        """The map, if `keeps` does nothing but look one up."""
+        return None
+
+    def crossings_deg(self, dec_deg: Floats) -> Floats | None:
+        """A row of RAs for each declination circle, among them all at which the mask's edge crosses it.
+
+        The declination null needs them, and refuses a mask that gives None.
+        """
+        return dec_deg[:, None][:, :0] if self.declination_only else None

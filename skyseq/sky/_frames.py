@@ -1,0 +1,66 @@
+"""Galactic and ecliptic coordinates, and HEALPix maps in any of the three frames."""
+
+from dataclasses import dataclass
+from functools import cache
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from skyseq._arrays import Floats
+from skyseq.sky._sphere import angles, dot, unit_vectors
+
+Frame = Literal["equatorial", "galactic", "ecliptic"]
+
+
+@cache
+def rotation(frame: Frame) -> Floats:
+    """The matrix that takes ICRS vectors into a frame, defined as astropy defines it."""
+    import erfa
+
+    if frame == "ecliptic":
+        return erfa.ecm06(erfa.DJ00, 0.0)
+    if frame == "equatorial":
+        return np.eye(3)
+    # The galactic pole and the longitude of the celestial pole in FK5 at J2000, as in astropy's Galactic.
+    ra, dec, longitude = np.radians([192.8594812065348, 27.12825118085622, 122.9319185680026])
+    # FK5 is turned against ICRS by these milliarcseconds (USNO Circular 179).
+    eta, xi, da = np.radians(np.array([-19.9, 9.1, -22.9]) / 3.6e6)
+    fk5 = erfa.rx(-eta, erfa.ry(xi, erfa.rz(da, np.eye(3))))
+    return erfa.rz(np.pi - longitude, erfa.ry(np.pi / 2 - dec, erfa.rz(ra, fk5)))
+
+
+def rotate(matrix: Floats, vectors: Floats) -> Floats:
+    return np.array([dot(row, vectors) for row in matrix])
+
+
+def galactic(ra_deg: ArrayLike, dec_deg: ArrayLike) -> tuple[Floats, Floats]:
+    """Galactic longitude and latitude, in degrees, of ICRS directions."""
+    return angles(rotate(rotation("galactic"), unit_vectors(ra_deg, dec_deg)))
+
+
+def equatorial(l_deg: ArrayLike, b_deg: ArrayLike) -> tuple[Floats, Floats]:
+    """ICRS right ascension and declination, in degrees, of galactic directions."""
+    return angles(rotate(rotation("galactic").T, unit_vectors(l_deg, b_deg)))
+
+
+@dataclass(frozen=True, eq=False)
+class Pixels:
+    """A full-sky HEALPix map, constant within each pixel."""
+
+    values: NDArray[Any]
+    nested: bool
+    frame: Frame
+
+    @property
+    def nside(self) -> int:
+        return round((len(self.values) / 12) ** 0.5)
+
+    def at(self, ra_deg: Floats, dec_deg: Floats) -> NDArray[Any]:
+        """The map's values at ICRS directions."""
+        import healpy
+
+        if self.frame == "equatorial":
+            return self.values[healpy.ang2pix(self.nside, ra_deg, dec_deg, nest=self.nested, lonlat=True)]
+        vectors = rotate(rotation(self.frame), unit_vectors(ra_deg, dec_deg))
+        return self.values[healpy.vec2pix(self.nside, *vectors, nest=self.nested)]

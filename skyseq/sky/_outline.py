@@ -1,0 +1,197 @@
+"""The outline of a union of equal circles: the arcs of their edges that no other circle covers."""
+
+from functools import cached_property
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from skyseq._arrays import Floats, Ints
+from skyseq.sky._sources import Sources
+from skyseq.sky._sphere import TURN, chord, chunks, dot, north_and_east, runs, unit_vectors
+
+_SAME_PLACE = 2.0**-40
+_SHORTEST_ARC = 1e-13
+_FEW = 24
+_MOST_PAIRS = 2**19
+# The apex of the triangles that measure the area. Any direction does that catalogs do not favour.
+_APEX = unit_vectors([77.712_345_678], [23.456_789_123])
+
+
+class Arcs(NamedTuple):
+    """Stretches of circles' edges, between bearings of 0 to 2π from north through east."""
+
+    circle: Ints
+    start: Floats
+    end: Floats
+
+    def take(self, rows: Any) -> "Arcs":
+        return Arcs(self.circle[rows], self.start[rows], self.end[rows])
+
+    @staticmethod
+    def join(parts: "list[Arcs]") -> "Arcs":
+        return Arcs(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+    def split(self, step: float) -> "Arcs":
+        """The same arcs, cut at every multiple of `step`."""
+        first = np.floor(self.start / step).astype(np.int64)
+        arc, k = runs(first, np.ceil(self.end / step).astype(np.int64) - first)
+        start, end = np.maximum(self.start[arc], k * step), np.minimum(self.end[arc], (k + 1) * step)
+        return Arcs(self.circle[arc], start, end)
+
+
+class Outline:
+    """The distinct circles, in order of declination, and their uncovered arcs. Angles are in radians."""
+
+    def __init__(self, sources: Sources, radius_deg: float) -> None:
+        vectors = unit_vectors(sources.ra_deg, sources.dec_deg)
+        rounded = np.rint(vectors / _SAME_PLACE)
+        order = np.lexsort(rounded)
+        order = order[np.append(True, np.diff(rounded[:, order]).any(axis=0))[: len(order)]]
+        order = order[np.argsort(sources.dec_deg[order], kind="stable")]
+        self.radius = float(np.radians(radius_deg))
+        self.ra_deg, self.dec_deg = sources.ra_deg[order], sources.dec_deg[order]
+        self.centre = vectors.take(order, axis=1)
+        self.north, self.east = north_and_east(self.ra_deg, self.dec_deg)
+
+    def __len__(self) -> int:
+        return len(self.ra_deg)
+
+    def point(self, circle: Ints, bearing: Floats, distance: Floats | float) -> Floats:
+        along = self.north.take(circle, axis=1) * np.cos(bearing)
+        along += self.east.take(circle, axis=1) * np.sin(bearing)
+        return self.centre.take(circle, axis=1) * np.cos(distance) + along * np.sin(distance)
+
+    def bearing(self, circle: Ints, toward: Floats) -> Floats:
+        east, north = self.east.take(circle, axis=1), self.north.take(circle, axis=1)
+        return np.arctan2(dot(toward, east), dot(toward, north))
+
+    @cached_property
+    def arcs(self) -> Arcs:
+        n = len(self)
+        whole = Arcs(np.arange(n), np.zeros(n), np.full(n, TURN))
+        if self.radius >= np.pi or n == 0:
+            return whole.take(slice(0))
+        if n <= _FEW:
+            return self._uncovered(whole, *np.nonzero(~np.eye(n, dtype=bool)))[1]
+        from scipy.spatial import cKDTree
+
+        tree = cKDTree(self.centre.T, balanced_tree=False)
+        reach = chord(2 * self.radius) * (1 + 1e-12)
+        # A sample tells whether listing every overlapping pair is affordable.
+        sample = self.centre.T[:: max(n // 100, 1)]
+        overlaps = tree.query_ball_point(sample, reach, return_length=True)
+        if overlaps.mean() <= 12 and overlaps.max() <= 200:
+            i, j = tree.query_pairs(reach, output_type="ndarray").T
+            return self._uncovered(whole, np.concatenate([i, j]), np.concatenate([j, i]))[1]
+        return self._whittle(tree, whole, reach)
+
+    @cached_property
+    def area(self) -> tuple[float, float]:
+        """The solid angle of the union, and a bound on its rounding error.
+
+        The union is the sectors behind the arcs, plus the polygons that the sectors' spokes enclose.
+        """
+        if not len(self.arcs.circle):
+            return (2 * TURN if len(self) else 0.0), 0.0
+        cap = np.pi * chord(self.radius) ** 2
+        sectors = float(np.sum(self.arcs.end - self.arcs.start)) / TURN * cap
+        circle, start, end = self.arcs.take(self.arcs.end - self.arcs.start < TURN)
+        centre = self.centre.take(circle, axis=1)
+        polygons = _triangle(centre, self.point(circle, start, self.radius))
+        polygons -= _triangle(centre, self.point(circle, end, self.radius))
+        area = sectors + float(polygons.sum())
+        # Triangles give an area only up to multiples of 4π, and the union holds at least one cap.
+        area -= 2 * TURN * np.floor((area - cap / 2) / (2 * TURN))
+        return min(float(area), 2 * TURN), 1e-15 * (area + 4 * len(circle))
+
+    def vector_area(self, arcs: Arcs) -> Floats:
+        """Each arc's share of ∫ x dΩ over the union, which is ½ ∮ x × dx by Stokes's theorem."""
+        circle, start, end = arcs
+        sin_r, cos_r = np.sin(self.radius), np.cos(self.radius)
+        middle = (start + end) / 2
+        outward = self.north.take(circle, axis=1) * np.cos(middle)
+        outward += self.east.take(circle, axis=1) * np.sin(middle)
+        across = np.where(end - start < TURN, np.sin((end - start) / 2), 0)
+        return sin_r * (
+            self.centre.take(circle, axis=1) * sin_r * (end - start) / 2 - outward * cos_r * across
+        )
+
+    def _whittle(self, tree: Any, whole: Arcs, reach: float) -> Arcs:
+        """Find the arcs where circles overlap many times over, without listing all the pairs.
+
+        An arc lies within the triangle of its ends and of the point where their tangents meet. A circle
+        that covers any of it has its centre nearer to one of those corners than the arc's own centre is.
+        So each round asks for a few such centres, and an arc is final once it has met them all.
+        """
+        parts = []
+        for part in chunks(len(self), _MOST_PAIRS // 8):
+            found = tree.query(self.centre.T[part], k=8, distance_upper_bound=reach)[1]
+            arc, rank = np.nonzero(found < len(self))
+            parts.append(self._uncovered(whole.take(part), arc, found[arc, rank])[1])
+        pending, final, k = Arcs.join(parts).split(TURN / 8), [whole.take(slice(0))], 4
+        while len(pending.circle):
+            parts = []
+            for part in chunks(len(pending.circle), max(_MOST_PAIRS // (3 * k), 1)):
+                circle, start, end = arcs = pending.take(part)
+                tip = np.arctan2(np.sin(self.radius), np.cos(self.radius) * np.cos((end - start) / 2))
+                places = [(start, self.radius), (end, self.radius), ((start + end) / 2, tip)]
+                corners = np.array([self.point(circle, *place) for place in places])
+                own = np.linalg.norm(corners - self.centre[:, circle], axis=1).T + 1e-14
+                distance, found = tree.query(corners.transpose(2, 0, 1), k, distance_upper_bound=own.max())
+                nearer = distance <= own[..., None]
+                parent, left = self._uncovered(arcs, np.nonzero(nearer)[0], found[nearer])
+                more = nearer[..., -1].any(axis=1)[parent]
+                final.append(left.take(~more))
+                parts.append(left.take(more))
+            pending, k = Arcs.join(parts), k + k // 2
+        arcs = Arcs.join(final)
+        circle, start, end = arcs.take(np.lexsort((arcs.start, arcs.circle)))
+        apart = (circle[1:] != circle[:-1]) | (start[1:] != end[:-1])
+        first, last = np.append(True, apart)[: len(circle)], np.append(apart, True)[: len(circle)]
+        return Arcs(circle[first], start[first], end[last])
+
+    def _uncovered(self, arcs: Arcs, arc: Ints, other: Ints) -> tuple[Ints, Arcs]:
+        """What is left of `arcs` when each listed `arc` loses what the circle `other` covers."""
+        circle = arcs.circle[arc]
+        here, there = self.centre.take(circle, axis=1), self.centre.take(other, axis=1)
+        apart, together = there - here, there + here
+        # The cosine of the half-width is tan(d/2) / tan r. Both circles get the very same value.
+        adjacent = np.sqrt(dot(apart, apart)) * np.cos(self.radius)
+        opposite = dot(together, together) * np.sin(self.radius) ** 2 - adjacent**2
+        half = np.arctan2(np.sqrt(np.maximum(opposite, 0)), adjacent)
+        # Hemispheres about opposite points have one edge between them, which neither leaves uncovered.
+        far = adjacent**2 > 2 * np.cos(self.radius) ** 2
+        if self.radius >= np.pi / 2:
+            half[dot(together, together) < 1e-24] = np.pi
+        half[circle == other] = 0
+        low = self.bearing(circle, np.where(far, together, apart) if far.any() else apart) - half
+        low += TURN * (low < 0)
+        parent, start, end = gaps(arcs.start, arcs.end, arc, low, low + 2 * half)
+        kept = end - start > _SHORTEST_ARC
+        return parent[kept], Arcs(arcs.circle[parent], start, end).take(kept)
+
+
+def gaps(start: Floats, end: Floats, row: Ints, low: Floats, high: Floats) -> tuple[Ints, Floats, Floats]:
+    """The stretches of each row's `start` to `end` that none of its intervals covers.
+
+    An interval begins between 0 and 2π, and wraps round if it ends past 2π.
+    """
+    rows, real, wraps = np.arange(len(start)), high > low, high > TURN
+    start = start.copy()
+    np.maximum.at(start, row[wraps], high[wraps] - TURN)
+    row = np.concatenate([rows, row[real], rows])
+    low = np.concatenate([np.full(len(rows), -1.0), low[real], end])
+    high = np.concatenate([start, high[real], np.full(len(rows), 2 * TURN)])
+    # A complex number orders by its real part first, which keeps rows apart at no cost in precision.
+    order = np.argsort(low)
+    order = order[np.argsort(row[order].astype(np.uint16 if len(rows) < 2**16 else np.int64), kind="stable")]
+    row, low = row[order], low[order]
+    covered = np.maximum.accumulate(row + 1j * high[order]).imag
+    gap = np.flatnonzero(low[1:] > covered[:-1])
+    return row[gap], covered[gap], low[gap + 1]
+
+
+def _triangle(a: Floats, b: Floats) -> Floats:
+    """The signed area of triangles with the apex (Van Oosterom & Strackee 1983)."""
+    volume = dot(_APEX, np.cross(a, b - a, axis=0))
+    return 2 * np.arctan2(volume, 1 + dot(a, b) + dot(_APEX, a + b))

@@ -1,0 +1,124 @@
+"""An exposure that depends on declination alone, and its integral over a union of circles."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from skyseq._arrays import Floats, Ints
+from skyseq.sky._outline import Arcs, Outline
+from skyseq.sky._quadrature import integrate
+from skyseq.sky._sphere import runs
+
+TOLERANCE = 2e-8
+
+_TERMS = 7
+_FIT_TOLERANCE = 1e-10
+_MOST_PANELS = 100_000
+_NEAR_POLE = 1 - 2.0**-53
+
+
+class Profile:
+    """The exposure ω as polynomials in z = sin δ, on panels that shrink toward its kinks.
+
+    `mean` and `peak` are over the sphere, and `misfit` is the mean error of the polynomials.
+    """
+
+    def __init__(self, exposure: Callable[[Floats], Floats], kinks_deg: Sequence[float]) -> None:
+        self.kinks = np.unique(np.sin(np.radians([kink for kink in kinks_deg if abs(kink) < 90])))
+        outer, width, series, misfit, self.peak = _fit(exposure, self.kinks)
+        self._outer, self._scale = outer, 1 / width
+        self._edges = np.minimum(outer, outer + width)[1:]
+        powers = np.arange(1, _TERMS + 1)[:, None]
+        self.mean = float(np.sum(series / powers * abs(width))) / 2
+        self.misfit = float(misfit @ abs(width)) / 2
+        self.flat = bool(np.all(series[0] == self.peak) and not series[1:].any())
+        # G(z) = ∫ (ω − mean) dz is 0 at both poles. Summing from the nearer one keeps it precise there.
+        series[0] -= self.mean
+        series *= width / powers
+        steps, south = series.sum(axis=0), width > 0
+        before = np.append(np.cumsum(steps[south]), np.cumsum(steps[~south][::-1])[::-1]) - steps
+        self._series = np.vstack([before, series])
+
+    def potential(self, z: Floats) -> Floats:
+        """G(z) / (1 − z²), which is finite everywhere."""
+        z = np.clip(z, -_NEAR_POLE, _NEAR_POLE)
+        panel = np.searchsorted(self._edges, z)
+        t = (z - self._outer.take(panel)) * self._scale.take(panel)
+        value = self._series[-1].take(panel)
+        for coefficients in self._series[-2::-1]:
+            value *= t
+            value += coefficients.take(panel)
+        return value / ((1 - z) * (1 + z))
+
+    def over(self, outline: Outline) -> tuple[float, float]:
+        """∫ ω dΩ over the union, and its error.
+
+        By Green's theorem it is mean × area − ∮ G dα. As dα = (x dy − y dx) / (1 − z²), the line
+        integral has no singularity, even where an edge runs through a pole.
+        """
+        area, area_error = outline.area
+        if self.flat or not len(outline.arcs.circle):
+            return self.mean * area, self.mean * area_error + self.misfit * area
+        arcs = self._smooth_arcs(outline)
+        sin_r, cos_r = np.sin(outline.radius), np.cos(outline.radius)
+        sin_dec, cos_dec = outline.centre[2, arcs.circle], outline.north[2, arcs.circle]
+        # The potential at each circle's centre is integrated exactly, and only the small rest by nodes.
+        level = self.potential(outline.centre[2] * cos_r)[arcs.circle]
+        exact = -2 * level * outline.vector_area(arcs)[2]
+        known = self.mean * area + float(exact.sum())
+
+        def rest(arc: Ints, bearing: Floats) -> Floats:
+            lift = cos_dec[arc] * np.cos(bearing)
+            z = sin_dec[arc] * cos_r + lift * sin_r
+            return (self.potential(z) - level[arc]) * (lift * cos_r - sin_dec[arc] * sin_r) * sin_r
+
+        rounding = self.mean * area_error + 2e-15 * self.peak * sin_r * float(np.sum(arcs.end - arcs.start))
+        value, error = integrate(
+            rest, arcs.start, arcs.end, lambda value: max(TOLERANCE * abs(known + value), rounding)
+        )
+        return known + value, error + rounding + (self.misfit + _FIT_TOLERANCE * self.peak) * area
+
+    def _smooth_arcs(self, outline: Outline) -> Arcs:
+        """The outline, cut at the circles' tops and bottoms and wherever it crosses a kink."""
+        circle, start, end = outline.arcs.split(np.pi)
+        middle = outline.centre[2, circle] * np.cos(outline.radius)
+        swing = outline.north[2, circle] * np.sin(outline.radius)
+        # A circle's western half mirrors its eastern, and z falls along the latter.
+        west = start >= np.pi
+        start, end = np.where(west, 2 * np.pi - end, start), np.where(west, 2 * np.pi - start, end)
+        first = np.searchsorted(self.kinks, middle + swing * np.cos(end), side="right")
+        count = np.maximum(np.searchsorted(self.kinks, middle + swing * np.cos(start)) - first, 0)
+        arc, kink = runs(first, count)
+        cuts = np.arccos(np.clip((self.kinks[kink] - middle[arc]) / swing[arc], -1, 1))
+        cuts, offset = np.clip(cuts, start[arc], end[arc]), np.cumsum(count) - count
+        return Arcs(
+            np.repeat(circle, count + 1), np.insert(cuts, offset + count, start), np.insert(cuts, offset, end)
+        )
+
+
+def _fit(exposure: Callable[[Floats], Floats], kinks: Floats) -> tuple[Floats, Floats, Floats, Floats, float]:
+    """Each panel's poleward end, signed width, power series from that end and misfit; and the peak."""
+    # Two more points, just inside the panel's ends, test the fit and notice a step that nobody declared.
+    nodes = (1 - np.cos(np.pi * (np.arange(_TERMS) + 0.5) / _TERMS)) / 2
+    points = np.append(nodes, [1e-6, 1 - 1e-6])
+    solve = np.linalg.inv(np.vander(nodes, increasing=True))
+    ends = np.vander(points[_TERMS:], _TERMS, increasing=True)
+    edges = np.union1d(np.sin(np.radians(np.arange(-180, 181) / 2)), kinks)
+    south = edges[:-1] < 0
+    outer, width = np.where(south, edges[:-1], edges[1:]), np.where(south, 1, -1) * np.diff(edges)
+    done, peak = [], 0.0
+    while len(outer):
+        z = np.clip(outer + width * points[:, None], -1, 1)
+        values = exposure(np.degrees(np.arcsin(z)).ravel()).reshape(z.shape)
+        peak = max(peak, float(values.max()))
+        series = solve @ (values[:_TERMS] - values[0])
+        series[0] += values[0]
+        misfit = abs(ends @ series - values[_TERMS:]).max(axis=0)
+        rough = (misfit * np.minimum(abs(width) / 1e-7, 1) > _FIT_TOLERANCE * peak) & (abs(width) > 1e-14)
+        rough &= rough.sum() < _MOST_PANELS / 4
+        done.append(np.vstack([outer, width, misfit, series])[:, ~rough])
+        cuts = outer[rough] + width[rough] * np.linspace(0, 1, 5)[:, None]
+        outer, width = cuts[:-1].ravel(), np.diff(cuts, axis=0).ravel()
+    panels = np.hstack(done)
+    panels = panels[:, np.argsort(panels[0] + panels[1] / 2)]
+    return panels[0], panels[1], panels[3:], panels[2], peak

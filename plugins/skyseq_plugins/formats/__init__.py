@@ -1,0 +1,14 @@
+"""Readers for the formats in which event lists and catalogs are published."""
+
+import skyseq
+from skyseq.reading import Reader
+from skyseq_plugins.formats._binary import Fits, VOTable
+from skyseq_plugins.formats._cds import Cds
+from skyseq_plugins.formats._declared import Ecsv, Ipac
+from skyseq_plugins.formats._json import Json, JsonLines
+from skyseq_plugins.formats._text import Text
+
+
+@skyseq.hookimpl
+def skyseq_readers() -> list[type[Reader]]:
+    return [Text, Ecsv, Ipac, Cds, Fits, VOTable, JsonLines, Json]

@@ -1,0 +1,149 @@
+"""The rows of a text table, split into columns a block at a time."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from skyseq_plugins.formats._dialect import BLANKS, GAPS, Dialect, comment_in, is_ruler
+
+_BLOCK_BYTES = 2**19
+# Below this, the fixed cost of NumPy's calls is more than they save.
+_SMALL_BYTES = 2**11
+# Wider cells are kept as objects, so that one of them does not widen a whole column.
+_WIDEST_BYTES = 120
+_MAX_CELL_LINES = 20
+
+Block = tuple[list[NDArray[Any]], NDArray[np.int64]]
+
+
+@dataclass
+class Body:
+    columns: list[NDArray[Any]] = field(default_factory=list)
+    lines: NDArray[np.int64] = field(default_factory=lambda: np.zeros(0, dtype=np.int64))
+    malformed: list[tuple[int, str]] = field(default_factory=list)
+
+
+def read_body(
+    utf8: bytes,
+    start: int,
+    dialect: Dialect,
+    is_header: Callable[[int, str], bool] = lambda number, line: False,
+) -> Body:
+    """Split the lines from byte `start` on. `is_header` sees comments and lines of words, and may raise."""
+    body, blocks = Body(), []
+    number = utf8.count(b"\n", 0, start) + 1
+    for text in _blocks(utf8, start):
+        block = split_at_once(text, number, dialect) if len(text) > _SMALL_BYTES else None
+        blocks.append(block or split_by_line(text, number, dialect, body.malformed, is_header))
+        number += text.count(b"\n")
+    for _ in range(dialect.width):
+        # Each block gives up its column as it is joined, which halves the memory needed.
+        parts = [columns.pop(0) for columns, _ in blocks]
+        body.columns.append(np.concatenate(parts) if parts else np.zeros(0, dtype="S1"))
+    body.lines = np.concatenate([body.lines, *(lines for _, lines in blocks)])
+    return body
+
+
+def _blocks(utf8: bytes, start: int) -> Iterator[bytes]:
+    while start < len(utf8):
+        end = utf8.find(b"\n", start + _BLOCK_BYTES) + 1 or len(utf8)
+        for _ in range(_MAX_CELL_LINES):
+            if utf8.count(b'"', start, end) % 2 == 0:
+                break
+            end = utf8.find(b"\n", end) + 1 or len(utf8)
+        yield utf8[start:end] if utf8[end - 1 : end] == b"\n" else utf8[start:end] + b"\n"
+        start = end
+
+
+def split_at_once(text: bytes, number: int, dialect: Dialect) -> Block | None:
+    """The cells of a block, if every line is a plain row with the right number of them."""
+    if dialect.cuts or dialect.delimiter in (GAPS, "&") or not text.isascii():
+        return None
+    if any(mark in text for mark in (b"#", b"%", b"//", b"`", b"\\", b"\0", b"---", b"===", b"___")):
+        return None
+    codes = np.frombuffer(text + bytes(_WIDEST_BYTES), dtype=np.uint8)
+    line_ends = np.flatnonzero(codes == ord("\n"))
+    if dialect.delimiter == BLANKS:
+        edges = np.flatnonzero(np.diff(codes > ord(" "), prepend=False))
+        starts, ends = edges[::2], edges[1::2]
+    else:
+        ends = np.flatnonzero((codes == ord(dialect.delimiter)) | (codes == ord("\n")))
+        starts = np.append(0, ends[:-1] + 1)
+    if len(ends) != len(line_ends) * dialect.width:
+        return None
+    starts, ends = starts.reshape(-1, dialect.width), ends.reshape(-1, dialect.width)
+    if (ends[:, -1] > line_ends).any() or (starts[1:, 0] <= line_ends[:-1]).any():
+        return None
+    if quotes := text.count(b'"'):
+        quoted = (codes[starts] == ord('"')) & (codes[ends - 1] == ord('"')) & (ends - starts >= 2)
+        if 2 * quoted.sum() != quotes:
+            return None
+        starts, ends = starts + quoted, ends - quoted
+    # A line with no digit is blank, or a header that is repeated.
+    has_digit = np.logical_or.reduceat(codes - np.uint8(ord("0")) < 10, np.append(0, line_ends[:-1] + 1))
+    if (ends - starts).max() > _WIDEST_BYTES or not has_digit.all():
+        return None
+    columns = [_gather(codes, starts[:, place], ends[:, place]) for place in range(dialect.width)]
+    return columns, np.arange(number, number + len(line_ends))
+
+
+def _gather(codes: NDArray[np.uint8], starts: NDArray[np.int64], ends: NDArray[np.int64]) -> NDArray[Any]:
+    lengths = (ends - starts).astype(np.uint8)
+    width = max(1, int(lengths.max()))
+    cells = sliding_window_view(codes, width)[starts]
+    cells *= np.arange(width, dtype=np.uint8) < lengths[:, None]
+    return cells.view(f"S{width}")[:, 0]
+
+
+def split_by_line(
+    text: bytes,
+    first: int,
+    dialect: Dialect,
+    malformed: list[tuple[int, str]],
+    is_header: Callable[[int, str], bool],
+) -> Block:
+    rows, numbers = [], []
+    for number, line in _records(text.decode().split("\n")[:-1], first, dialect):
+        if is_ruler(line) or is_header(number, line) or comment_in(line) is not None:
+            continue
+        cells = dialect.cells(line)
+        if len(cells) == dialect.width:
+            rows.append(cells)
+            numbers.append(number)
+        else:
+            shown = line.strip()[:80] + "…" * (len(line.strip()) > 80)
+            malformed.append((number, f"{len(cells)} cells where the header has {dialect.width}: {shown!r}"))
+    columns = [packed(cells) for cells in zip(*rows, strict=True)] if rows else [packed(())] * dialect.width
+    return columns, np.array(numbers, dtype=np.int64)
+
+
+def packed(cells: tuple[str, ...] | list[str]) -> NDArray[Any]:
+    encoded = [cell.encode() for cell in cells]
+    return np.array(encoded, dtype=object if max(map(len, encoded), default=0) > _WIDEST_BYTES else "S")
+
+
+def _records(lines: list[str], first: int, dialect: Dialect) -> Iterator[tuple[int, str]]:
+    """Lines, joined where a quoted cell runs over several.
+
+    A stray quote must not swallow rows, so a line that is a whole row by itself is never joined.
+    """
+    index = 0
+    while index < len(lines):
+        line, taken = lines[index], 1
+        if '"' in line and line.count('"') % 2 and comment_in(line) is None:
+            for more, following in enumerate(lines[index + 1 : index + _MAX_CELL_LINES], 2):
+                if len(following.split(dialect.delimiter.strip(" ") or None)) >= dialect.width and (
+                    not following.count('"') % 2 or line.count(dialect.delimiter) >= dialect.width - 1
+                ):
+                    break
+                if following.count('"') % 2:
+                    joined = " ".join(lines[index : index + more])
+                    if len(dialect.cells(joined)) == dialect.width:
+                        line, taken = joined, more
+                    break
+        yield first + index, line
+        index += taken

@@ -1,0 +1,172 @@
+"""Tables with a byte-by-byte description: the AAS journals' machine-readable ones, and the CDS's."""
+
+import re
+from dataclasses import dataclass
+from fnmatch import fnmatch
+from pathlib import PurePath
+from typing import ClassVar
+
+from skyseq import DataFile, InputError
+from skyseq.reading import Document, RawTable, Reader
+from skyseq_plugins.formats._body import packed
+from skyseq_plugins.formats._text import distinct
+
+_TITLE = re.compile(r"^[ \t]*Byte-by-byte Description of file\S*:?(.*)", re.IGNORECASE | re.MULTILINE)
+_RULE = re.compile(r"(-{20,}|={20,})\s*")
+_FIELD = re.compile(r"\s*(\d+)(?:\s*-\s*(\d+))?\s+(\d*[AIFE]\d+(?:\.\d+)?)\s+(\S+)\s+(\S+)\s*(.*)")
+_NULL = re.compile(r"^\*?(?:[\[\]][^\[\]]*[\[\]])?\??\?=(\S+)")
+_MAX_README_BYTES = 2**22
+_PARTS_OF_NUMBERS = frozenset("0123456789-")
+
+
+@dataclass
+class _Field:
+    span: slice
+    is_number: bool
+    unit: str
+    name: str
+    description: str
+
+
+class Cds(Reader):
+    """The description stands above the rows, or in a ReadMe: the one beside the file, unless `readme` is set.
+
+    Rows are cut here and not by astropy, which gives no line numbers and stops at the first bad cell.
+    """
+
+    kind: ClassVar[str] = "cds"
+
+    readme: DataFile | None = None
+
+    @classmethod
+    def identify(cls, document: Document) -> bool:
+        if _TITLE.search(document.head):
+            return True
+        # A ReadMe also describes its FITS files, and tables that were saved with a header of their own.
+        readme = None if document.data.startswith((b"SIMPLE", b"#", b"<")) else _readme_beside(document)
+        return readme is not None and _fields_for(readme, document.name) is not None
+
+    def header_lines(self, document: Document) -> int | None:
+        if not _TITLE.search(document.head):
+            return 0
+        lines = document.text.split("\n")
+        # A rule may be followed by notes, so the header is not over until a row has come.
+        count = _header_lines(lines)
+        rows = "".join(lines[count:]).strip()
+        return count if rows and not rows.startswith(("Note", "Bytes")) else None
+
+    def read(self, document: Document) -> RawTable:
+        lines, first = document.text.split("\n"), 0
+        if self.readme is None and _TITLE.search(document.head):
+            first = _header_lines(lines)
+            fields = _fields(document.text[_TITLE.search(document.text).end() :])  # type: ignore[union-attr]
+            if "".join(lines[first:]).strip().startswith("(End)") or "\nFile Summary:" in document.head:
+                raise InputError(f"{document.name} is a ReadMe. Give the data file that it describes.")
+        else:
+            fields = self._described(document)
+        if not fields:
+            raise ValueError("its byte-by-byte description lists no column")
+        rows = {number: line for number, line in enumerate(lines[first:], first + 1) if line.strip()}
+        malformed = _misplaced(rows, fields)
+        good = [line for number, line in rows.items() if number not in malformed]
+        names = distinct(field.name for field in fields)
+        named = dict(zip(names, fields, strict=True))
+        return RawTable(
+            {name: packed(_cells(good, field)) for name, field in named.items()},
+            {name: re.sub(r"^\[(.*)\]$", r"log10(\1)", field.unit) for name, field in named.items()},
+            {name: field.description for name, field in named.items()},
+            [number for number in rows if number not in malformed],
+            list(malformed.items()),
+        )
+
+    def _described(self, document: Document) -> list[_Field]:
+        readme = (
+            Document(self.readme.name, self.readme.data).text if self.readme else _readme_beside(document)
+        )
+        if readme is None:
+            raise InputError(
+                f"{document.name} has no byte-by-byte description. "
+                'Set format = { kind = "cds", readme = "ReadMe" }.'
+            )
+        fields = _fields_for(readme, document.name)
+        titles = list(_TITLE.finditer(readme))
+        if fields is None and len(titles) == 1:
+            return _fields(readme[titles[0].end() :])
+        if fields is None:
+            described = ", ".join(title[1].strip() for title in titles) or "no file"
+            raise InputError(f"{document.name} is not in its ReadMe, which describes {described}.")
+        return fields
+
+
+def _readme_beside(document: Document) -> str | None:
+    if document.path is None:
+        return None
+    for name in ("ReadMe", "ReadMe.txt"):
+        path = document.path.with_name(name)
+        if path.is_file() and path.stat().st_size < _MAX_README_BYTES:
+            return Document(name, path.read_bytes()).text
+    return None
+
+
+def _fields_for(readme: str, file: str) -> list[_Field] | None:
+    name = PurePath(file).name.removesuffix(".gz")
+    for title in _TITLE.finditer(readme):
+        if any(fnmatch(name, pattern.removesuffix(".gz")) for pattern in re.split(r"[\s,]+", title[1])):
+            return _fields(readme[title.end() :])
+    return None
+
+
+def _fields(text: str) -> list[_Field]:
+    fields: list[_Field] = []
+    for line in text.split("\n", 5000)[:5000]:
+        if parts := _FIELD.fullmatch(line):
+            span = slice(int(parts[1]) - 1, int(parts[2] or parts[1]))
+            fields.append(_Field(span, "A" not in parts[3], parts[4], parts[5], parts[6]))
+        elif fields and _RULE.fullmatch(line):
+            break
+        elif fields:
+            fields[-1].description += f" {line.strip()}"
+    return fields
+
+
+def _header_lines(lines: list[str]) -> int:
+    """Up to the rule that closes the description, or the notes that follow it."""
+    title = next(index for index, line in enumerate(lines) if _TITLE.match(line))
+    rules = [
+        index + 1
+        for index, line in enumerate(lines[: title + 5000])
+        if index > title and _RULE.fullmatch(line)
+    ]
+    filled = [count for count in rules if any(line.strip() for line in lines[count : count + 5])]
+    # A rule that ends the file, under rows, is not the header's.
+    if len(rules) > 3 and rules[-1] not in filled and not lines[rules[-2]].lstrip().startswith("Note"):
+        lines[rules.pop() - 1] = ""
+    return rules[-1] if rules else len(lines)
+
+
+def _misplaced(rows: dict[int, str], fields: list[_Field]) -> dict[int, str]:
+    """Rows in which a number runs out of its bytes, so that its sign or a digit would be lost."""
+    covered = {byte for field in fields for byte in range(field.span.start, field.span.stop)}
+    edges = {
+        byte: field.name
+        for field in fields
+        for byte in (field.span.start - 1, field.span.stop)
+        if field.is_number and byte >= 0 and byte not in covered
+    }
+    found = {}
+    for byte, name in edges.items():
+        for number, line in rows.items():
+            if line[byte : byte + 1] in _PARTS_OF_NUMBERS and not _is_separator(line, byte):
+                found[number] = f"{name} does not stand in its bytes: {line[:80]!r}"
+    return dict(sorted(found.items()))
+
+
+def _is_separator(line: str, byte: int) -> bool:
+    """Whether this is a hyphen between digits, as in a date whose parts are described one by one."""
+    return bool(re.fullmatch(r"\d-\d", line[byte - 1 : byte + 2]))
+
+
+def _cells(rows: list[str], field: _Field) -> list[str]:
+    null = found[1] if (found := _NULL.match(field.description)) else None
+    cells = [row[field.span].strip() for row in rows]
+    return ["" if cell == null else cell for cell in cells] if null else cells

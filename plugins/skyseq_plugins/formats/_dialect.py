@@ -1,0 +1,100 @@
+"""How one line of a text table is split into cells."""
+
+import csv
+import re
+from dataclasses import dataclass
+
+BLANKS = " "
+"""The delimiter that stands for any run of white space."""
+GAPS = "  "
+"""The delimiter that stands for a tab, or two or more spaces."""
+
+# A spreadsheet's #N/A begins a row, not a comment.
+_COMMENT = re.compile(r'\s*(?:"?#(?!(?:N/A|VALUE!|DIV/0!|REF!|NUM!|NAME\?))#*|%+|//+|```)')
+_RULER = re.compile(
+    r"[\s|+:;,\"]*(?:[-=_─]{3}[-=_─\s|+:;,\"]*|)|\s*\\(?:hline|\w*rule|(?:start|end)data|end\{).*"
+)
+_GAP = re.compile(r"\s*\t\s*|\s{2,}")
+_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_SPACED_ANGLES = re.compile(r"(\d\d?) (\d\d) (\d\d(?:\.\d*)?) ([-+−–]? ?\d\d?) (\d\d) (\d\d(?:\.\d*)?)(?!\S)")
+
+
+def comment_in(line: str) -> str | None:
+    """The text of a comment line, with spaces in place of its mark."""
+    mark = _COMMENT.match(line)
+    return " " * mark.end() + line[mark.end() :] if mark else None
+
+
+def is_ruler(line: str) -> bool:
+    """Whether a line is blank, or has only delimiters or a rule."""
+    return bool(_RULER.fullmatch(line))
+
+
+def split(line: str, delimiter: str) -> list[str]:
+    if delimiter == BLANKS:
+        if '"' not in line:
+            return line.split()
+        return [bare or quoted.replace('""', '"') for quoted, bare in _WORD.findall(line)]
+    if delimiter == GAPS:
+        return _GAP.split(line.strip())
+    if delimiter == "&":
+        line = line.rstrip().removesuffix("\\\\").replace("$", "")
+    cells = line.split(delimiter)
+    if '"' in line and len(line) < csv.field_size_limit():
+        cells = next(csv.reader([line.replace("\0", " ")], delimiter=delimiter, skipinitialspace=True))
+    return [cell.strip() for cell in cells]
+
+
+@dataclass(frozen=True)
+class Dialect:
+    """`width` is the number of cells in a row."""
+
+    delimiter: str
+    width: int
+    spare_tabs: tuple[int, ...] = ()
+    """Where the header has tabs that only line the columns up."""
+    cuts: tuple[int, ...] = ()
+    """Where the columns of a fixed-width table begin, from the second on."""
+    is_trimmed: bool = False
+    """Whether blank cells at the end of a row may be left off."""
+
+    def cells(self, line: str) -> list[str]:
+        """The cells of a row, of which there are `width` unless it is malformed."""
+        if self.cuts and not any(line[cut - 1 : cut + 1].strip()[1:] for cut in self.cuts):
+            return [
+                line[start:end].strip()
+                for start, end in zip((0, *self.cuts), (*self.cuts, None), strict=True)
+            ]
+        cells = split(line, self.delimiter)
+        if len(cells) == self.width:
+            return cells
+        return next((each for each in self._other_ways(line, cells) if len(each) == self.width), cells)
+
+    def _other_ways(self, line: str, cells: list[str]) -> list[list[str]]:
+        if self.delimiter in (BLANKS, GAPS):
+            return [split(line, GAPS), *_with_spaced_angles(line)]
+        ways = []
+        if self.is_trimmed and len(cells) > 1:
+            ways.append(cells + [""] * (self.width - len(cells)))
+        if self.delimiter == "\t":
+            ways.append([cell for cell in cells if cell] if len(cells) > 1 else line.split())
+        if self.spare_tabs and not any(cells[place] for place in self.spare_tabs if place < len(cells)):
+            cells = [cell for place, cell in enumerate(cells) if place not in self.spare_tabs]
+        if not any(cells[self.width :]):
+            ways.append(cells[: self.width])
+        return ways
+
+
+def _with_spaced_angles(line: str) -> list[list[str]]:
+    """The cells if RA and Dec are three words each, and there is one way only to see them so."""
+    words = line.split()
+    starts = [
+        start
+        for start in range(len(words) - 5)
+        if _SPACED_ANGLES.fullmatch(" ".join(words[start : start + 6]))
+    ]
+    signed = [start for start in starts if not words[start + 3][0].isdigit()]
+    if len(signed or starts) != 1:
+        return []
+    at = (signed or starts)[0]
+    return [[*words[:at], " ".join(words[at : at + 3]), " ".join(words[at + 3 : at + 6]), *words[at + 6 :]]]

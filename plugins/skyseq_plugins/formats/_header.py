@@ -1,0 +1,226 @@
+"""Finding the header of a text table among titles and comments, and the dialect that goes with it."""
+
+import re
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass, field, replace
+from itertools import islice
+
+from skyseq_plugins.formats._dialect import BLANKS, GAPS, Dialect, comment_in, is_ruler, split
+
+_MAX_PREAMBLE_LINES = 5000
+_MAX_COLUMNS = 2000
+_SAMPLE_ROWS = 200
+_DELIMITERS = ("\t", ",", ";", "|", "&")
+_NUMBER = re.compile(r"[-+−–]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+−–]?\d\d?[ :hd°]\d\d[ :m'][\d.]+[s\"]?")
+_PROSE = frozenset(("and", "the", "of", "are", "is", "with", "from", "for", "to", "has", "in"))
+_LEAD = re.compile(r"(?i)\s*(columns?|fields?|format|header|cols)\s*[:=]")
+_NAME = re.compile(r'"[^"]*"|(?:[^\s(\[]|\([^)]*\)|\[[^\]]*\]|[(\[])+(?: ?(?:\([^)]*\)|\[[^\]]*\]))*')
+_UNIT = re.compile(
+    r"(?i)[\[(\"]*(deg(rees?)?|°|rad(ians?)?|hours?|hourangle|[hd]+:m+(:s+)?(\.s+)?|[hd] ?m ?s|(log10\(|log\()?"
+    r"[kmgtpez]?ev|mjd|utc|days?|arcmin|arcsec|mag|m?jy|mpc|km/s|[jb](2000|1950)|y{4}-m+-d+.*)[\])\"]*"
+)
+
+GivesDirection = Callable[[Sequence[str]], bool]
+
+
+@dataclass(frozen=True)
+class Line:
+    """`text` has spaces in place of a comment's mark. `end` is the offset of the next line."""
+
+    number: int
+    end: int
+    text: str
+    is_comment: bool
+
+
+@dataclass(frozen=True)
+class Header:
+    """`last` is the last line before the rows, and `sample` holds the first of them."""
+
+    names: list[str]
+    dialect: Dialect
+    line: Line
+    last: Line
+    sample: list[str]
+    units: list[str] = field(default_factory=list)
+
+
+def lines_from(utf8: bytes, start: int = 0, number: int = 1) -> Iterator[Line]:
+    while start < len(utf8):
+        end = utf8.find(b"\n", start) + 1 or len(utf8)
+        text = utf8[start:end].decode().rstrip("\n")
+        comment = comment_in(text)
+        yield Line(number, end, text if comment is None else comment, comment is not None)
+        start, number = end, number + 1
+
+
+def is_row(text: str) -> bool:
+    """Whether a line has the two numbers that a direction needs."""
+    cells = re.split(r"[\t,;|&\"]|\s+", text.replace("$", ""))
+    return (
+        sum(1 for cell in cells if cell[-1:].isdigit() or cell[:1].isdigit() if _NUMBER.fullmatch(cell)) >= 2
+    )
+
+
+def readings(text: str, delimiters: Sequence[str] = ()) -> Iterator[tuple[str, list[str]]]:
+    """The ways to see a line as column names, each with its delimiter."""
+    if lead := _LEAD.match(text):
+        text = " " * lead.end() + text[lead.end() :]
+    for delimiter in delimiters or (*sorted(_DELIMITERS, key=text.count, reverse=True), BLANKS, GAPS):
+        ways = [split(text, delimiter)] if delimiter == BLANKS or delimiter in text else []
+        if delimiter == BLANKS and ("(" in text or "[" in text):
+            # In "RA (deg)" the bracket holds a unit, but in "Dec (m-M)" it is the next column.
+            ways.insert(0, [name.strip('"') for name in _NAME.findall(text)])
+            ways.append([name.strip('"') for name in _NAME.findall(" ".join(text.split()))])
+        for names in ways:
+            if 2 <= len(names) <= _MAX_COLUMNS and not _PROSE.intersection(names):
+                yield delimiter, names
+
+
+def find_header(utf8: bytes, gives_direction: GivesDirection, delimiters: Sequence[str]) -> Header | None:
+    """The line that names a direction: the first that is no comment, or else a comment that fits the rows."""
+    comments: list[Header] = []
+    rows_seen = 0
+    for line in islice(lines_from(utf8), _MAX_PREAMBLE_LINES):
+        is_numeric = is_row(line.text)
+        named = [each for each in readings(line.text, delimiters) if gives_direction(each[1])]
+        if named and not (is_numeric and sum(bool(_NUMBER.fullmatch(name)) for name in named[0][1]) > 1):
+            headers = [_header(utf8, line, *each) for each in named]
+            if not line.is_comment and _fit(best := max(headers, key=_fit)):
+                return best
+            comments += headers[::-1]
+        elif is_numeric and not line.is_comment:
+            rows_seen += 1
+            if rows_seen > (3 if comments else 50):
+                break
+    # Of those that fit equally, the last is nearest to the rows.
+    return max(reversed(comments), key=lambda each: (_fit(each), not each.line.is_comment), default=None)
+
+
+def guess_header(utf8: bytes, delimiters: Sequence[str]) -> Header | None:
+    """For a table that names no direction: the line above its first row, or else col1, col2 and so on."""
+    above = Line(0, 0, "", False)
+    for line in islice(lines_from(utf8), _MAX_PREAMBLE_LINES):
+        if is_row(line.text) and not line.is_comment:
+            break
+        above = above if is_ruler(line.text) else line
+    else:
+        line = above
+    named = [_header(utf8, above, *each) for each in readings(above.text, delimiters)]
+    if named and _fit(best := max(named, key=_fit)):
+        return best
+    return numbered_header(utf8, delimiters) if line is not above else None
+
+
+def numbered_header(utf8: bytes, delimiters: Sequence[str]) -> Header | None:
+    before = Line(0, 0, "", False)
+    for line in islice(lines_from(utf8), _MAX_PREAMBLE_LINES):
+        if not line.is_comment and is_row(line.text):
+            delimiter = next((each for each in delimiters or ";\t|&," if each in line.text), BLANKS)
+            names = [f"col{place}" for place, _ in enumerate(split(line.text, delimiter), 1)]
+            return Header(names, Dialect(delimiter, len(names)), before, before, _sample(utf8, before))
+        before = line
+    return None
+
+
+def _fit(header: Header) -> float:
+    """The share of the first rows that have a cell for each name."""
+    rows = header.sample[:20]
+    return sum(len(header.dialect.cells(row)) == len(header.names) for row in rows) / len(rows) if rows else 1
+
+
+def _sample(utf8: bytes, after: Line) -> list[str]:
+    lines = lines_from(utf8, after.end, after.number + 1)
+    return list(
+        islice((line.text for line in lines if not line.is_comment and not is_ruler(line.text)), _SAMPLE_ROWS)
+    )
+
+
+def _header(utf8: bytes, line: Line, delimiter: str, names: list[str]) -> Header:
+    last, units_line = line, None
+    for below in islice(lines_from(utf8, line.end, line.number + 1), _MAX_PREAMBLE_LINES):
+        if units_line is None and below.number <= line.number + 2 and _is_units(below.text, delimiter):
+            units_line = below
+        elif not below.is_comment and not is_ruler(below.text):
+            break
+        last = below
+    sample = _sample(utf8, last)
+    if line.is_comment and delimiter not in (BLANKS, GAPS) and sample and delimiter not in sample[0]:
+        rows_by = BLANKS
+    elif line.is_comment and delimiter in (BLANKS, GAPS) and sample:
+        rows_by = next((each for each in _DELIMITERS if len(split(sample[0], each)) == len(names)), delimiter)
+    else:
+        rows_by = delimiter
+    units = _units(units_line, line, delimiter, len(names)) if units_line else []
+    header = Header(names, Dialect(rows_by, len(names)), line, last, sample, units)
+    return _with_cuts(header) if rows_by in (BLANKS, GAPS) else _without_spare_columns(header)
+
+
+def _is_units(text: str, delimiter: str) -> bool:
+    cells = split(text, delimiter)
+    known = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
+    if delimiter == BLANKS and known < len(cells) / 2:
+        return False
+    return known > 0 and not any(map(_NUMBER.fullmatch, cells))
+
+
+def _units(units: Line, names: Line, delimiter: str, width: int) -> list[str]:
+    cells = split(units.text, delimiter)
+    if delimiter not in (BLANKS, GAPS) or len(cells) == width:
+        return cells
+    # Some columns have no unit, so only its place tells whose a unit is.
+    pattern = _NAME if delimiter == BLANKS else re.compile(r"\S+(?: \S+)*")
+    spans = [name.span() for name in pattern.finditer(names.text.expandtabs())]
+    found = [""] * len(spans)
+    for unit in re.finditer(r"\S+(?: \S+)*", units.text.expandtabs()):
+        over = [at for at, (start, end) in enumerate(spans) if start < unit.end() and unit.start() < end]
+        if len(over) != 1:
+            return ["not lined up with its name"] * width
+        found[over[0]] = unit[0]
+    return found
+
+
+def _without_spare_columns(header: Header) -> Header:
+    """Drop the nameless columns that a delimiter at the end, or tabs used for lining up, seem to make."""
+    names, delimiter = header.names, header.dialect.delimiter
+    rows = [split(row, delimiter) for row in header.sample[:20]]
+    width = len(names)
+    while not names[width - 1] and not any(any(row[width - 1 : width]) for row in rows if delimiter != "\t"):
+        width -= 1
+    spare = tuple(place for place in range(1, width) if not names[place] and delimiter == "\t")
+    if 2 * sum(sum(map(bool, row)) > width - len(spare) for row in rows) > len(rows):
+        spare = ()
+    kept = [place for place in range(width) if place not in spare]
+    units = [header.units[place] if place < len(header.units) else "" for place in kept]
+    if spare and len(filled := [unit for unit in header.units if unit]) == len(kept):
+        units = filled
+    dialect = Dialect(delimiter, len(kept), spare)
+    return replace(header, names=[names[place] for place in kept], units=units, dialect=dialect)
+
+
+def _with_cuts(header: Header) -> Header:
+    """Read by place, if the rows are lined up under the names and have blanks or spaces within cells."""
+    width, rows = len(header.names), header.sample
+    is_plain = all(len(words := row.split()) == width and _NUMBER.fullmatch(words[0]) for row in rows)
+    if is_plain or "  " not in header.line.text.strip() or any("\t" in row or '"' in row for row in rows):
+        return header
+    pattern = _NAME if header.dialect.delimiter == BLANKS else re.compile(r"\S+(?: \S+)*")
+    names = [name.span() for name in pattern.finditer(header.line.text)]
+    words = {word.span() for row in rows for word in re.finditer(r"\S+", row)}
+    bands: list[list[int]] = []
+    for start, end in sorted({*names, *words}):
+        if bands and start <= bands[-1][1]:
+            bands[-1][1] = max(bands[-1][1], end)
+        else:
+            bands.append([start, end])
+    owners = [next(at for at, band in enumerate(bands) if band[1] >= end) for _, end in names]
+    if len(names) != width or len(set(owners)) != width:
+        return header
+    cuts = []
+    for left, right in zip(owners, owners[1:], strict=False):
+        # A band without a name, such as the minutes of an angle, goes with its nearer neighbour.
+        gaps = [bands[at + 1][0] - bands[at][1] for at in range(left, right)]
+        if gaps.count(max(gaps)) > 1:
+            return header
+        cuts.append(bands[left + gaps.index(max(gaps)) + 1][0])
+    return replace(header, dialect=replace(header.dialect, cuts=tuple(cuts)))

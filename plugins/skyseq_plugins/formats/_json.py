@@ -1,0 +1,143 @@
+"""Events as JSON objects: one a line, or a list of them. An object is flat, or a GCN notice."""
+
+import io
+import json
+import re
+from collections.abc import Iterable, Iterator
+from typing import Any, ClassVar
+
+from skyseq import InputError
+from skyseq.reading import Document, RawTable, Reader
+from skyseq_plugins.notices._gcn_json import GcnJson, is_notice, parse_notice
+from skyseq_plugins.notices._guards import TooMuchError, parse_json
+from skyseq_plugins.notices._notice import Notice, table_of
+
+_FLAGS = {
+    True: True,
+    "true": True,
+    "yes": True,
+    "1": True,
+    False: False,
+    "false": False,
+    "no": False,
+    "0": False,
+}
+
+
+class JsonLines(Reader):
+    """One object a line. A line that is none is a bad row."""
+
+    kind: ClassVar[str] = "jsonl"
+
+    @classmethod
+    def identify(cls, document: Document) -> bool:
+        return not _is_one_value(document) and bool(re.search(r'(?m)\A\s*\{|^\{\s*"', document.head[:4096]))
+
+    def header_lines(self, document: Document) -> int | None:
+        return 0
+
+    def read(self, document: Document) -> list[RawTable]:
+        records = _Records()
+        is_alone = b"\n" not in document.utf8.strip()
+        for number, line in _lines(document.utf8):
+            try:
+                records.add(number, parse_json(line))
+            except ValueError as error:
+                if is_alone and isinstance(error, TooMuchError):
+                    raise InputError(f"{document.name} is refused unparsed: {error}.") from None
+                records.malformed.append((number, f"{error}: {line.strip()[:80]!r}"))
+        return records.tables()
+
+
+class Json(Reader):
+    """One object, a list of objects, or an object with one such list. Rows are counted from 1."""
+
+    kind: ClassVar[str] = "json"
+
+    @classmethod
+    def identify(cls, document: Document) -> bool:
+        return _is_one_value(document) and not GcnJson.identify(document)
+
+    def read(self, document: Document) -> list[RawTable]:
+        value = parse_json(document.text)
+        if isinstance(value, dict) and not is_notice(value):
+            lists = [
+                each
+                for each in value.values()
+                if isinstance(each, list) and each and isinstance(each[0], dict)
+            ]
+            value = lists[0] if len(lists) == 1 and not document.gives_direction(list(value)) else value
+        records = _Records()
+        for number, record in enumerate(value if isinstance(value, list) else [value], 1):
+            try:
+                records.add(number, record)
+            except ValueError as error:
+                records.malformed.append((number, str(error)))
+        return records.tables()
+
+
+def _is_one_value(document: Document) -> bool:
+    """A list of objects, or an object that is spread over lines."""
+    return bool(re.match(r'\s*(?:\[\s*[{\]]|\{(?:[^\n]*[,\[{])?[ \t]*\n(?:\s*"|[ \t]+\{))', document.head))
+
+
+def _lines(utf8: bytes) -> Iterator[tuple[int, str]]:
+    for number, line in enumerate(io.BytesIO(utf8), 1):
+        if line.strip() and not line.startswith((b"#", b"```")):
+            yield number, line.decode()
+
+
+class _Records:
+    """Objects grouped by their keys, so that each is read the same way whatever the others hold."""
+
+    def __init__(self) -> None:
+        self.malformed: list[tuple[int, str]] = []
+        self._notices: dict[int, Notice] = {}
+        self._flat: dict[tuple[str, ...], tuple[list[int], list[list[Any]]]] = {}
+        self._flagged: dict[str, set[int]] = {"test": set(), "retracted": set()}
+
+    def add(self, number: int, record: Any) -> None:
+        if not isinstance(record, dict):
+            raise ValueError("not a JSON object")
+        if is_notice(record):
+            self._notices[number] = parse_notice(record)
+            return
+        for key, lines in self._flagged.items():
+            flag = record.get(key) or False
+            if (meant := _FLAGS.get(flag if isinstance(flag, bool) else str(flag).lower())) is None:
+                raise ValueError(f"{key} is {flag!r}, and not true or false")
+            if meant:
+                lines.add(number)
+        cells = dict(_cells(record))
+        if (keys := tuple(cells)) not in self._flat:
+            self._flat[keys] = [], [[] for _ in keys]
+        numbers, columns = self._flat[keys]
+        numbers.append(number)
+        for column, cell in zip(columns, cells.values(), strict=True):
+            column.append(cell)
+
+    def tables(self) -> list[RawTable]:
+        tables = [
+            RawTable(
+                dict(zip(keys, columns, strict=True)),
+                lines=numbers,
+                records=True,
+                tests=self._flagged["test"].intersection(numbers),
+                retractions=self._flagged["retracted"].intersection(numbers),
+            )
+            for keys, (numbers, columns) in self._flat.items()
+        ]
+        if self._notices:
+            tables.append(table_of(self._notices))
+        if self.malformed or not tables:
+            tables.append(RawTable({}, malformed=self.malformed, records=True, roles={}))
+        return tables
+
+
+def _cells(record: dict[str, Any], prefix: str = "") -> Iterable[tuple[str, Any]]:
+    """The values by key, with a dot for each level of nesting."""
+    for key, value in record.items():
+        if isinstance(value, dict):
+            yield from _cells(value, f"{prefix}{key}.")
+        else:
+            yield prefix + key, json.dumps(value) if isinstance(value, list) else value

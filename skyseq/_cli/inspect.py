@@ -1,0 +1,145 @@
+"""``skyseq inspect``: what was understood of a file."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from skyseq._cli.console import Json, Plugins, print_json, print_table, say
+
+if TYPE_CHECKING:
+    from skyseq._events import BadRow, EventList
+    from skyseq.reading._survey import Survey
+
+_FAULTS_SHOWN = 20
+
+
+def inspect(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="An event list or catalog; - for standard input.")
+    ],
+    column: Annotated[
+        list[str] | None, typer.Option(metavar="ROLE=NAME", help="The column for a role, as in ra=CTPT_RA.")
+    ] = None,
+    unit: Annotated[
+        list[str] | None, typer.Option(metavar="ROLE=UNIT", help="A unit or time format, as in energy=EeV.")
+    ] = None,
+    frame: Annotated[str | None, typer.Option(help="The frame, such as galactic or B1950.")] = None,
+    format: Annotated[str | None, typer.Option(help="The format, if its content does not tell.")] = None,
+    catalog: Annotated[
+        bool | None,
+        typer.Option("--catalog/--events", help="What the file lists. By default, its columns tell."),
+    ] = None,
+    rows: Annotated[int, typer.Option(min=0, help="How many rows to show. JSON has all.")] = 5,
+    plugins: Plugins = None,
+    as_json: Json = False,
+) -> None:
+    """Show what is understood of an event list or catalog: format, columns, units, rows and bad rows."""
+    from skyseq._component import Context, validate
+    from skyseq._registry import Registry
+    from skyseq.reading._hints import Hints
+    from skyseq.reading._survey import survey
+
+    registry = Registry(plugins or ())
+    given = {
+        "columns": _pairs(column, "--column"),
+        "units": _pairs(unit, "--unit"),
+        "frame": frame,
+        "format": format,
+    }
+    found = survey(file, validate(Hints, given, Context(registry)), registry, as_catalog=catalog)
+    if as_json:
+        print_json(_summary(found) | {"rows": _rows(found.rows)})
+    else:
+        _show(file, found, rows)
+
+
+def _pairs(options: list[str] | None, flag: str) -> dict[str, str]:
+    pairs = [option.partition("=") for option in options or ()]
+    for role, equals, _ in pairs:
+        if not equals:
+            raise typer.BadParameter(f"{role!r} needs a role and a value, joined by =.", param_hint=flag)
+    return {role.strip(): value for role, _, value in pairs}
+
+
+def _rows(events: EventList) -> list[dict[str, Any]]:
+    from skyseq import _clock
+
+    columns = {
+        "line": events.line.tolist(),
+        "id": events.id.tolist(),
+        "time": _clock.iso_from_tai(events.tai_us, events.date_only),
+    } | {
+        name: [None if value != value else value for value in getattr(events, name).tolist()]
+        for name in ("ra_deg", "dec_deg", "energy_eev", "zenith_deg", "revision")
+    }
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _summary(found: Survey) -> dict[str, Any]:
+    from skyseq import InputError
+    from skyseq.reading._order import in_order
+
+    events, reading = found.rows, found.rows._reading
+    notes, repeats = [*reading.notes, *reading.unusable.values()], 0
+    try:
+        repeats = 0 if found.is_catalog else in_order(events)[1]
+    except InputError as error:
+        notes.append(f"A run would be refused. {error}")
+    ends = _rows(events[events.tai_us.argsort()[[0, -1]]]) if len(events) else []
+    return {
+        "format": found.format,
+        "lists": "sources" if found.is_catalog else "events",
+        "columns": dict(reading.columns),
+        "units": dict(found.units),
+        "fields": list(events.fields),
+        "time_span": [end["time"] for end in ends if end["time"]] or None,
+        "repeats": repeats,
+        "retracted": sorted(reading.retracted),
+        "notes": notes,
+        "bad_rows": _faults(reading.bad_rows),
+        "flaws": _faults(reading.flaws),
+        "test_notices": _faults(reading.test_notices),
+    }
+
+
+def _faults(rows: Sequence[BadRow]) -> list[dict[str, Any]]:
+    return [{"line": row.line, "reason": row.reason} for row in rows]
+
+
+def _show(file: str, found: Survey, count: int) -> None:
+    summary = _summary(found)
+    say(f"{file}: {len(found.rows)} {summary['lists']}, read as {found.format}")
+    if summary["repeats"]:
+        say(f"Repeats among them, which a run counts once: {summary['repeats']}")
+    if not found.is_catalog:
+        say("Times: " + (" to ".join(summary["time_span"]) + " UTC" if summary["time_span"] else "none"))
+    say()
+    roles = summary["columns"].items()
+    print_table(("role", "column", "unit"), [(role, name, found.units.get(role)) for role, name in roles])
+    if others := [name for name in summary["fields"] if name not in summary["columns"].values()]:
+        say(f"  Other columns: {', '.join(others)}")
+    if first := _rows(found.rows[:count]):
+        keys = [key for key in first[0] if key in ("ra_deg", "dec_deg") or any(row[key] for row in first)]
+        say()
+        print_table(keys, [[_cell(row[key]) for key in keys] for row in first])
+    titles = {
+        "bad_rows": "Bad rows",
+        "flaws": "Unreadable cells in rows that were kept",
+        "test_notices": "Tests",
+    }
+    for key, title in titles.items():
+        if faults := summary[key]:
+            say(f"\n{title}: {len(faults)}" + (", the first of them" if len(faults) > _FAULTS_SHOWN else ""))
+            for fault in faults[:_FAULTS_SHOWN]:
+                say(f"  line {fault['line']}: {fault['reason']}")
+    if summary["retracted"]:
+        say(f"\nRetracted: {', '.join(summary['retracted'])}")
+    if summary["notes"]:
+        say("\nNotes:\n  " + "\n  ".join(summary["notes"]))
+
+
+def _cell(value: object) -> object:
+    return f"{value:.8g}" if isinstance(value, float) else value

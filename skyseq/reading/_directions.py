@@ -1,0 +1,203 @@
+"""The direction of each row, in ICRS."""
+
+import re
+
+import numpy as np
+
+from skyseq._arrays import Floats
+from skyseq.reading._angles import frame_named, parse_angle, to_icrs
+from skyseq.reading._cells import Column, tidy
+from skyseq.reading._labels import label_of
+from skyseq.reading._positions import PAIRS, Position, positions_in
+from skyseq.reading._sheet import Sheet, listed
+from skyseq.reading._units import DEGREES_IN, angle_unit
+
+_SET_COLUMNS = 'Set columns = { ra = "…", dec = "…" }.'
+
+
+def read_directions(sheet: Sheet) -> tuple[Floats, Floats]:
+    """RA and Dec in degrees. Rows without a direction are rejected, and are NaN."""
+    position = _given_position(sheet) or _found_position(sheet)
+    if position.parts:
+        lon_deg, lat_deg = _from_parts(sheet, dict(position.parts))
+    else:
+        lon, lat = (sheet.columns[name] for name in position.names)
+        lon_deg = _degrees(sheet, position.roles[0], lon, 360)
+        lat_deg = _degrees(sheet, position.roles[1], lat, 90)
+        if not sheet.unit(position.roles[0], lon):
+            _doubt_degrees(sheet, position, lon_deg, lat_deg)
+    bad = np.isnan(lon_deg) | np.isnan(lat_deg)
+    lon_deg[bad] = lat_deg[bad] = np.nan
+    frame = _frame(sheet, position)
+    if frame != "icrs":
+        sheet.note(f"{position} were converted from the {frame} frame to ICRS.")
+    return to_icrs(lon_deg, lat_deg, frame)
+
+
+def _given_position(sheet: Sheet) -> Position | None:
+    hinted = [roles for roles in PAIRS if any(sheet.hints.columns.get(role) for role in roles)]
+    if len(hinted) > 1:
+        raise sheet.error(f"columns gives both {hinted[0][0]} and {hinted[1][0]}. Keep one direction.")
+    roles = hinted[0] if hinted else ("ra", "dec")
+    if not hinted and not (sheet.is_given("ra") and sheet.hints.frame in (None, "icrs")):
+        return None
+    lon, lat = (sheet.one(role) for role in roles)
+    if not lon or not lat:
+        lacking = roles[1] if lon else roles[0]
+        raise sheet.error(f"no column gives {lacking} among {listed(sheet.names)}. Set columns.{lacking}.")
+    offered = [each for each in positions_in(sheet.names) if {lon.name, lat.name} & {*each.names}]
+    for position in offered:
+        if position.names == (lon.name, lat.name) and (not PAIRS[roles] or position.roles == roles):
+            return Position(roles, position.names, position.frame, parts=position.parts)
+    if offered and sheet.is_given(roles[0]) != sheet.is_given(roles[1]) and not offered[0].is_usual:
+        raise sheet.error(f"{lon.name} and {lat.name} are halves of different positions. {_SET_COLUMNS}")
+    return Position(roles, (lon.name, lat.name), PAIRS[roles] or label_of(lon.name).equinox)
+
+
+def _found_position(sheet: Sheet) -> Position:
+    offered = positions_in(tuple(column.name for column in sheet.unclaimed()))
+    frame = sheet.hints.frame
+    choices = [each for each in offered if frame and each.frame == frame]
+    lon, lat = sheet.one("lon"), sheet.one("lat")
+    if not choices and lon and lat and (frame or not offered):
+        if not frame:
+            raise sheet.error(
+                f'{lon.name} and {lat.name} are of no stated frame. Set frame = "galactic", say.'
+            )
+        return Position(("ra", "dec"), (lon.name, lat.name))
+    choices = choices or [each for each in offered if each.is_usual] or list(offered)
+    if not choices:
+        raise sheet.error(f"no columns give a direction among {listed(sheet.names)}. {_SET_COLUMNS}")
+    taken = choices[0]
+    if not taken.is_usual and len(choices) > 1:
+        raise sheet.error(f"there are several positions: {'; '.join(map(str, choices))}. {_SET_COLUMNS}")
+    if any(re.fullmatch(re.escape(name) + r"#\d+", each) for name in taken.names for each in sheet.names):
+        raise sheet.error(
+            f"more than one column is named like {taken}: {listed(sheet.names)}. {_SET_COLUMNS}"
+        )
+    if others := [str(each) for each in offered if each != taken and each.roles == taken.roles]:
+        sheet.note(f"positions are from {taken}, not from {' or '.join(others)}. Set columns to change that.")
+    elif not taken.is_usual:
+        sheet.note(f"positions are from {taken}.")
+    return taken
+
+
+def _frame(sheet: Sheet, position: Position) -> str:
+    hinted = sheet.hints.frame
+    if position.frame in ("galactic", "supergalactic"):
+        if hinted not in (None, position.frame):
+            raise sheet.error(f"frame is {hinted!r}, but {position} are {position.frame}. Remove frame.")
+        return position.frame
+    described = sheet.columns[position.names[0]].description
+    equinoxes = set(re.findall(r"(?<![\d.])[BJ]?(1900|1950|2000)(?!\d)", described))
+    stated = (
+        {"1900": "B1900", "1950": "B1950", "2000": "icrs"}[equinoxes.pop()] if len(equinoxes) == 1 else ""
+    )
+    try:
+        return frame_named(hinted or position.frame or stated or sheet.table.frame or "icrs")
+    except ValueError as error:
+        raise sheet.error(f"it declares an {error} Set frame.") from None
+
+
+def _degrees(sheet: Sheet, role: str, column: Column, limit_deg: int) -> Floats:
+    stated = sheet.unit(role, column)
+    try:
+        unit = angle_unit(stated) if stated else None
+    except ValueError:
+        raise sheet.error(
+            f'{column.name} has the unit {stated!r}. Set units = {{ {role} = "deg" }}, say.'
+        ) from None
+    if unit == "hourangle" and limit_deg == 90:
+        raise sheet.error(f'{column.name} cannot be in hours. Set units = {{ {role} = "deg" }}.')
+    if unit == "deg" and role in sheet.hints.units:
+        unit = "dms"
+    degrees, unreadable = column.numbers(below_1000=True)
+    degrees *= DEGREES_IN[unit or "deg"]
+    is_ra = role == "ra" and label_of(column.name).role not in ("glon", "sgl", "lon")
+    causes = {}
+    for row in np.flatnonzero(unreadable).tolist():
+        try:
+            degrees[row] = parse_angle(column.cell(row), unit, is_ra=is_ra)
+        except ValueError as error:
+            causes[row] = str(error)
+    if unit == "rad":
+        # π/2 is written rounded up as 1.5708.
+        degrees = np.where(
+            abs(abs(degrees) - limit_deg) < 3e-4, np.clip(degrees, -limit_deg, limit_deg), degrees
+        )
+    sheet.use(role, column, stated or ("sexagesimal" if unreadable.sum() > len(causes) else "deg"))
+    bad = ~(abs(degrees) <= limit_deg)
+
+    def reason(row: int) -> str:
+        cause = "no direction" if np.isnan(degrees[row]) else f"not within ±{limit_deg}°"
+        return f"{column.quote(row)}: {causes.get(row, cause)}"
+
+    sheet.reject(bad, role, reason)
+    return np.where(bad, np.nan, degrees)
+
+
+def _doubt_degrees(sheet: Sheet, position: Position, lon_deg: Floats, lat_deg: Floats) -> None:
+    """Bare numbers are degrees, unless they fill just the range that radians or hours would."""
+    good = ~np.isnan(lon_deg + lat_deg)
+    lon, lat = lon_deg[good], lat_deg[good]
+    (lon_role, lat_role), name = position.roles, position.names[0]
+    if len(lon) < 3 or abs(lon).max() > 24 or sheet.found.units[lon_role] != "deg":
+        return
+    varied = len(np.unique(lon[lon % 1 != 0]))
+    if abs(lon).max() < 6.284 and abs(lat).max() < 1.571:
+        guess, fix = "radians", f'{lon_role} = "rad", {lat_role} = "rad"'
+        is_likely = varied >= 6 and np.ptp(lon) > 3 and np.ptp(lat) > 0.5
+    else:
+        guess, fix = "hours", f'{lon_role} = "hourangle"'
+        is_likely = varied >= 8 and np.ptp(lon) > 12 and np.ptp(lat) > 30
+    if is_likely:
+        raise sheet.error(
+            f"{name} has no unit, and its values look like {guess}. "
+            f'Set units = {{ {fix} }}, or units = {{ {lon_role} = "deg" }}.'
+        )
+    sheet.note(f"{name} has no unit, and was read as degrees. If it is in {guess}, set units = {{ {fix} }}.")
+
+
+def _from_parts(sheet: Sheet, names: dict[str, str]) -> tuple[Floats, Floats]:
+    parts = {key: sheet.columns[name] for key, name in names.items()}
+    sheet.use("ra", parts["rah"], "sexagesimal")
+    sheet.use("dec", parts["ded"], "sexagesimal")
+    hours = _sum_of_parts(
+        sheet, "ra", parts, {"rah": 1, "ram": 60, "ras": 3600, "rads": 36e3, "racs": 36e4}, 24
+    )
+    dec_deg = _sum_of_parts(sheet, "dec", parts, {"ded": 1, "dem": 60, "des": 3600, "deds": 36e3}, 90)
+    negative = np.signbit(parts["ded"].numbers(below_1000=True)[0])
+    if sign := parts.get("de-"):
+        signs = np.array([tidy(sign.cell(row)) for row in range(len(sheet))], dtype=str)
+        unknown = ~np.isin(signs, ["-", "+", "", "-1", "1", "+1"])
+        sheet.reject(unknown, "dec", lambda row: f"{sign.quote(row)}: not a sign")
+        dec_deg[unknown] = np.nan
+        negative |= np.strings.startswith(signs, "-")
+    elif parts["ded"].cells.dtype.kind in "iu":
+        lost = parts["ded"].cells == 0
+        sheet.reject(
+            lost, "dec", lambda row: f"{parts['ded'].quote(row)}: an integer cannot keep the sign of -00"
+        )
+        dec_deg[lost] = np.nan
+    return hours * 15, np.where(negative, -dec_deg, dec_deg)
+
+
+def _sum_of_parts(
+    sheet: Sheet, role: str, parts: dict[str, Column], per: dict[str, float], limit: int
+) -> Floats:
+    used = {key: parts[key] for key in per if key in parts}
+    total = np.zeros(len(sheet))
+    for place, (key, column) in enumerate(used.items()):
+        values, unreadable = column.numbers(below_1000=True)
+        if place > 1:
+            # Rough positions leave the seconds blank.
+            values[np.isnan(values) & ~unreadable] = 0
+        if key == "ded":
+            values = abs(values)
+        share = values / per[key]
+        total += np.where((share >= 0) & (share <= (limit, 1, 1 / 60)[min(place, 2)]), share, np.nan)
+    bad = ~(total <= limit)
+    sheet.reject(
+        bad, role, lambda row: f"{', '.join(each.quote(row) for each in used.values())}: no direction"
+    )
+    return np.where(bad, np.nan, total)

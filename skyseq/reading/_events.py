@@ -1,0 +1,191 @@
+"""Event lists: the steps from a source to an `EventList`."""
+
+import logging
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from itertools import islice
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skyseq._clock import NO_TIME
+from skyseq._component import Context, validate
+from skyseq._errors import InputError
+from skyseq._events import BadRow, EventList, Reading
+from skyseq._registry import Registry
+from skyseq.reading._directions import read_directions
+from skyseq.reading._document import Document, packer, wide_encoding
+from skyseq.reading._hints import Hints
+from skyseq.reading._identity import read_ids, read_revisions
+from skyseq.reading._measures import read_energies, read_zeniths
+from skyseq.reading._order import in_order
+from skyseq.reading._reader import Reader, choose_reader
+from skyseq.reading._sheet import Sheet
+from skyseq.reading._sources import Source, merged_fields, open_source, split_document, under_hints
+from skyseq.reading._stamps import Stamps
+from skyseq.reading._times import read_times
+
+_LINE_END = re.compile(rb"\r\n|\r|\n")
+
+
+def read_events(
+    source: Any,
+    *,
+    columns: Mapping[str, str] | None = None,
+    units: Mapping[str, Any] | None = None,
+    frame: str | None = None,
+    format: str | Mapping[str, Any] | Reader | None = None,
+    plugins: Iterable[object] = (),
+) -> EventList:
+    """The events of a file, an astropy Table or a SkyCoord, in time order and each counted once.
+
+    The format, the columns and their units are recognised. Where they cannot be, `columns` maps a role
+    such as "ra" or "time" to a column's name, and `units` maps it to a unit or a time format. Rows that
+    cannot be read are left out, and listed in the result's ``bad_rows``.
+    """
+    registry = Registry(plugins)
+    given = {"columns": columns, "units": units, "frame": frame, "format": format}
+    hints = validate(
+        Hints, {key: value for key, value in given.items() if value is not None}, Context(registry)
+    )
+    events = _ordered(load_events(source, hints, registry))
+    if bad := events.bad_rows:
+        more = f" (and {len(bad) - 1} more: see bad_rows)" if len(bad) > 1 else ""
+        logging.getLogger("skyseq").warning("Left out %s%s", bad[0], more)
+    return events
+
+
+def _ordered(events: EventList) -> EventList:
+    rows, repeats = in_order(events)
+    again = events._reading.again
+    ordered = events[rows]
+    ordered._reading = replace(
+        events._reading, repeats=repeats, again=(lambda hints: _ordered(again(hints))) if again else None
+    )
+    return ordered
+
+
+def load_events(source: Any, hints: Hints, registry: Registry, *, name: str | None = None) -> EventList:
+    """Every usable row, in the order of the file."""
+    return _interpret(open_source(source, hints, registry, name), hints, registry)
+
+
+def header_length(data: bytes, hints: Hints, registry: Registry) -> int | None:
+    """The bytes before the first row, in a format of one row a line whose header is complete."""
+    if packer(data) or wide_encoding(data):
+        return None
+    # A carriage return at the very end may be the first half of a line end.
+    whole_lines = data[: max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1]
+    document = under_hints(Document("input", whole_lines), hints)
+    if not document.head.strip():
+        return None
+    lines = (hints.format or choose_reader(document, registry)).header_lines(document)
+    if lines is None:
+        return None
+    return max((end.end() for end in islice(_LINE_END.finditer(whole_lines), lines)), default=0)
+
+
+def _interpret(source: Source, hints: Hints, registry: Registry) -> EventList:
+    return events_of(source, source.sheets(hints), hints, registry)
+
+
+def events_of(source: Source, sheets: Sequence[Sheet], hints: Hints, registry: Registry) -> EventList:
+    """Give the cells of a source their meaning."""
+    parts = [_columns_of(sheet) for sheet in sheets]
+    if any((part["tai_us"] != NO_TIME).any() for part in parts):
+        for sheet, part in zip(sheets, parts, strict=True):
+            sheet.reject(part["tai_us"] == NO_TIME, "time", lambda row: "it has no time, but others have")
+    tests, retracted, kept = [], set(), []
+    for sheet, part in zip(sheets, parts, strict=True):
+        is_test, is_retraction = _set_aside(sheet, part["id"])
+        tests += [BadRow(source.file, line, "a test notice") for line in sheet.lines[is_test].tolist()]
+        retracted |= set(part["id"][is_retraction].tolist())
+        keep = ~is_test & ~is_retraction
+        keep[list(sheet.found.bad_rows)] = False
+        kept.append(keep)
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    rows = np.flatnonzero(np.concatenate(kept))
+    rows = rows[np.argsort(columns["line"][rows], kind="stable")]
+
+    def again(later: Hints) -> EventList:
+        merged = _overlaid(hints, later)
+        if source.document and (merged.format, merged.columns) != (hints.format, hints.columns):
+            return _interpret(split_document(source.document, merged, registry), merged, registry)
+        return _interpret(source, merged, registry)
+
+    reading = replace(
+        _findings(sheets),
+        test_notices=tuple(tests),
+        retracted=frozenset(retracted),
+        readers=source.readers,
+        again=again,
+    )
+    columns = {name: column[rows] for name, column in columns.items()}
+    return EventList.from_columns(
+        **columns, file=source.file, fields=merged_fields(sheets, rows), _reading=reading
+    )
+
+
+def _columns_of(sheet: Sheet) -> dict[str, NDArray[Any]]:
+    if sheet.release.title:
+        sheet.note(f"recognised as {sheet.release.title}.")
+    ids = read_ids(sheet)
+    try:
+        ra_deg, dec_deg = read_directions(sheet)
+        stamps = read_times(sheet)
+    except InputError as error:
+        if not sheet.table.records:
+            raise
+        sheet.reject_all(error)
+        ra_deg = dec_deg = np.full(len(sheet), np.nan)
+        stamps = Stamps.blank(len(sheet))
+    return {
+        "ra_deg": ra_deg,
+        "dec_deg": dec_deg,
+        "tai_us": stamps.tai_us,
+        "date_only": stamps.date_only,
+        "energy_eev": read_energies(sheet),
+        "zenith_deg": read_zeniths(sheet),
+        "id": ids,
+        "revision": read_revisions(sheet),
+        "line": sheet.lines,
+    }
+
+
+def _set_aside(sheet: Sheet, ids: NDArray[Any]) -> tuple[NDArray[np.bool_], NDArray[np.bool_]]:
+    """Which rows are tests, and which retractions. Neither needs a direction or a time."""
+    is_test = is_retraction = np.zeros(len(sheet), dtype=bool)
+    if sheet.table.tests or sheet.table.retractions:
+        is_test = np.isin(sheet.lines, list(sheet.table.tests))
+        is_retraction = np.isin(sheet.lines, list(sheet.table.retractions)) & ~is_test
+        for row in np.flatnonzero(is_test | is_retraction).tolist():
+            sheet.found.bad_rows.pop(row, None)
+        nameless = is_retraction & ~ids.astype(bool)
+        sheet.reject(nameless, "id", lambda row: "a retraction that names no event")
+        is_retraction &= ~nameless
+    return is_test, is_retraction
+
+
+def _findings(sheets: Sequence[Sheet]) -> Reading:
+    found = [sheet.found for sheet in sheets]
+    return Reading(
+        bad_rows=tuple(
+            sorted((row for sheet in sheets for row in sheet.bad_rows()), key=lambda row: row.line)
+        ),
+        flaws=tuple(sorted((row for each in found for row in each.flaws), key=lambda row: row.line)),
+        unusable={role: text for each in found[::-1] for role, text in each.unusable.items()},
+        columns={role: name for each in found[::-1] for role, name in each.columns.items()},
+        notes=tuple(dict.fromkeys(note for each in found for note in each.notes)),
+    )
+
+
+def _overlaid(earlier: Hints, later: Hints) -> Hints:
+    """Later hints add to those that a list was first read with."""
+    return Hints.model_construct(
+        columns=earlier.columns | later.columns,
+        units=earlier.units | later.units,
+        frame=later.frame or earlier.frame,
+        format=later.format or earlier.format,
+    )

@@ -1,0 +1,143 @@
+"""What a column's name says: its role, its unit and its equinox."""
+
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+_BRACKETED = re.compile(r"\[([^\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{([^}]*)\}")
+_EQUINOX = r"j?2000(?:0)?|j?200|icrs|fk5|b?19[05]0(?:0)?|fk4"
+_ANGLE_UNIT = r"deg|degs|degrees?|d|rad|radians?|h|hrs?|hours?|hms|dms|hourangle"
+_TEXTUAL = r"str|sex|sexagesimal|decimal"
+_ANGLES = {
+    "ra": r"ra|rightascension|rightasc|alpha|α",
+    "dec": r"dec|de|decl|declination|delta|δ",
+    "glon": r"glon|glong|l|lii|gl|lgal|gal(?:actic)?(?:l|lon|long|longitude)|longal",
+    "glat": r"glat|b|bii|gb|bgal|gal(?:actic)?(?:b|lat|latitude)|latgal",
+    "sgl": r"sgl|sglon|sglong|supergal(?:actic)?(?:l|lon|long|longitude)",
+    "sgb": r"sgb|sglat|supergal(?:actic)?(?:b|lat|latitude)",
+    "lon": r"lon|long|longitude|elon",
+    "lat": r"lat|latitude|elat",
+    "zenith": r"zenith|zenithangle|zen|zenithdistance|za|theta|th|θ|ϑ",
+}
+_ANGLE = re.compile(
+    "(?:" + "|".join(f"(?P<{role}>{names})" for role, names in _ANGLES.items()) + ")"
+    rf"(?:in)?(?P<before>{_ANGLE_UNIT})??(?P<equinox>{_EQUINOX})?(?P<unit>{_ANGLE_UNIT})?(?:{_TEXTUAL})?"
+)
+_ENERGY = re.compile(
+    r"(?P<log>log10|log|lg)?(?:(?:nu|neutrino|reco?|reconstructed|primary|deposited)?energy|energies|ener|e)"
+    r"(?:nu|ν|reco?|dep)?(?P<log_after>log10|log)?(?:in)?(?P<unit>[kmgtpez]?ev)?"
+)
+_TIME_FORMAT = r"mjd|jd|tjd|unix|posix|gps|iso|isot"
+_TIME = re.compile(
+    r"(?:event|evt|arrival|trigger|obs|observation|detection)?"
+    rf"(?P<stem>time|t|datetime|dateandtime|timestamp|epoch|date)??(?P<format>{_TIME_FORMAT})?"
+    r"(?P<scale>utc|ut|gmt|tai|tt|tdb)?(?P<stem_after>time|timestamp|datetime|date)?(?:obs)?"
+    r"(?P<step>s|sec|seconds|ms|us|ns|d|days)?"
+)
+_SPELT_OUT = {"modifiedjuliandate": "mjd", "modifiedjulianday": "mjd", "juliandate": "jd", "julianday": "jd"}
+_PLAIN = {
+    "year": r"year|yr|yyyy",
+    "month": r"month|mon|mo",
+    "day": r"day|dd|dayofmonth",
+    "day_of_year": r"doy|dayofyear|dayoftheyear|yday|dayno",
+    "hour": r"hour|hours|hr|hh",
+    "minute": r"minute|minutes|min",
+    "second": r"second|seconds|sec|ss",
+    "id": r"id|eventid|evtid|evid|event|evt|event(?:no|num|number)|augerid|identifier|uid",
+    "run": r"run|runid|run(?:no|num|number)",
+    "subevent": r"subevent|subeventid",
+    "revision": r"revision|rev",
+    "name": r"name|(?:source|src|object|obj|common|target|event)name|source|object|mainid|designation",
+}
+_CALENDAR_LETTERS = {"Y": "year", "M": "month", "D": "day", "h": "hour", "m": "minute", "s": "second"}
+_NOT_THE_VALUE = re.compile(
+    r"e|err|errs|error|unc|uncertainty|sigma|sig|pm|plus|minus|min|max|lo|hi|offset|off|diff|flag|n|r|u|f|q|"
+    r"live|dead|exposure|exp|rise|sidereal|sun|moon|flux|delta|bin|index"
+)
+
+
+@dataclass(frozen=True)
+class Label:
+    """`role` is "" unless the name is a usual one. `words` are the name's parts, without its unit."""
+
+    role: str = ""
+    unit: str = ""
+    equinox: str = ""
+    log: bool = False
+    words: tuple[str, ...] = ()
+
+    @property
+    def is_auxiliary(self) -> bool:
+        """Whether the name is like RA_ERR or Energy_Flux, which mention a quantity but do not give it."""
+        return any(_NOT_THE_VALUE.fullmatch(word) for word in self.words)
+
+
+@lru_cache(4096)
+def label_of(name: str) -> Label:
+    """Understand names such as "RA (deg)", "_DEJ2000", "log10(E/GeV)", "energy_eev" and "Arrival.Y"."""
+    name = unicodedata.normalize("NFKC", name.replace("º", "°"))[:200].strip()
+    # In log10(E/GeV) the brackets hold the quantity and not its unit.
+    name = re.sub(r"(?i)^(log_?10|log|lg)\s*[(\[]\s*(e[^/)\]]*)(?:/([^)\]]*))?[)\]]", r"\1 \2 [\3]", name)
+    asides = [text for found in _BRACKETED.findall(name) for text in re.split(r"[,;]", "".join(found))]
+    bare, _, divisor = _BRACKETED.sub(" ", name).partition("/")
+    if divisor.strip().lower() == "time":
+        bare, divisor = f"{bare} time", ""
+    asides = [text.strip() for text in (*asides, divisor) if text.strip()]
+    equinoxes = [text for text in asides if re.fullmatch(_EQUINOX, re.sub(r"\W", "", text.lower()))]
+    unit = " ".join(text for text in asides if text not in equinoxes)
+    words = tuple(re.findall(r"[^\W_]+", re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z])", " ", bare).lower()))
+    key = "".join(words)
+    if letter := re.fullmatch(r"(?i:arrival|obs|date|time|ut|utc)[._]([YMDhms])", bare.strip()):
+        return Label(_CALENDAR_LETTERS[letter[1]], unit, words=words)
+    if angle := _angle(key, words):
+        role = next(role for role in _ANGLES if angle[role])
+        equinox = _equinox(angle["equinox"] or "".join(equinoxes))
+        return Label(role, unit or angle["unit"] or angle["before"] or "", equinox, words=words)
+    # In catalogs from the CDS, e_E is the error of E.
+    if (energy := _ENERGY.fullmatch(key)) and not bare.startswith("e_E"):
+        log = bool(energy["log"] or energy["log_after"])
+        return Label("energy", unit or energy["unit"] or "", log=log, words=words)
+    for role, names in _PLAIN.items():
+        if re.fullmatch(names, key):
+            return Label(role, unit, words=words)
+    return _time_label(_SPELT_OUT.get(key, key), unit, words) or _other_label(unit, equinoxes, words)
+
+
+def _angle(key: str, words: tuple[str, ...]) -> re.Match[str] | None:
+    angle = _ANGLE.fullmatch(key)
+    # Bh, LD or "delta_d" are not a latitude in hours or an angle in degrees.
+    if angle and len(angle["unit"] or angle["before"] or "") == 1 and key[:2] != "ra" and key != "ded":
+        return None if words[0] != "dec" else angle
+    return angle
+
+
+def _equinox(text: str) -> str:
+    if "1900" in text:
+        return "B1900"
+    return "B1950" if "1950" in text or "fk4" in text.lower() else "icrs" if text else ""
+
+
+def _time_label(key: str, unit: str, words: tuple[str, ...]) -> Label | None:
+    time = _TIME.fullmatch(key)
+    if not time:
+        return None
+    stem, named, step = time["stem"] or time["stem_after"], time["format"] or "", time["step"] or ""
+    if not (stem or named or time["scale"] in ("utc", "ut", "gmt")) or key in ("ts", "td", "tt", "ttt"):
+        return None
+    if named in ("unix", "posix") and (step or unit) in ("ms", "us", "ns"):
+        named, unit = f"unix_{step or unit}", ""
+    stated = " ".join(part for part in (named, unit or ("" if named else step), time["scale"]) if part)
+    return Label("date" if stem == "date" and not named else "time", stated, words=words)
+
+
+def _other_label(unit: str, equinoxes: list[str], words: tuple[str, ...]) -> Label:
+    """A name such as true_energy_GeV still gives its unit, for the user who picks that column."""
+    last = words[-1] if len(words) > 1 else ""
+    if not unit and re.fullmatch(r"deg|degrees?|rad|radians?|hours?|hms|dms|[kmgtpez]?ev", last):
+        unit = last
+    if not unit:
+        unit = next((named for named in ("mjd", "unix", "gps") if named in "".join(words)), "")
+    equinox = _equinox("".join(equinoxes) or "".join(re.findall("1950", "".join(words))))
+    log = any(re.fullmatch(r"(log10|log|lg)(e|energy)?", word) for word in words)
+    return Label("", unit, equinox, log, words)

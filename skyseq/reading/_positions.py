@@ -1,0 +1,98 @@
+"""Which columns give a direction, judged by their names alone."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import lru_cache
+
+from skyseq.reading._labels import label_of
+from skyseq.reading._sheet import column_named
+
+PAIRS = {("ra", "dec"): "", ("glon", "glat"): "galactic", ("sgl", "sgb"): "supergalactic"}
+
+_SPLIT = re.compile(r"(ra|de|dec)[_. ]?(h|d|deg|m|min|s|sec|ds|cs|-|sign)([_. ]?(?:j?2000|b?1950))?")
+_RA_WORDS = ("ra", "raj2000", "radeg")
+_DEC_WORDS = ("dec", "de", "decl", "dej2000", "decj2000", "dedeg")
+
+
+@dataclass(frozen=True)
+class Position:
+    """A longitude and a latitude. `parts` names the minutes, seconds and sign, if they stand apart."""
+
+    roles: tuple[str, str]
+    names: tuple[str, str]
+    frame: str = ""
+    is_usual: bool = True
+    parts: tuple[tuple[str, str], ...] = ()
+
+    def __str__(self) -> str:
+        return " and ".join(self.names)
+
+
+@lru_cache(512)
+def positions_in(names: tuple[str, ...]) -> tuple[Position, ...]:
+    """Every direction that a table offers, the most trusted first."""
+    split = _split_positions(names)
+    taken = {name for position in split for _, name in position.parts}
+    names = tuple(name for name in names if name not in taken)
+    found = [*_usual_positions(names, ("ra", "dec")), *split]
+    # A position that is stated to be of J2000 leaves no doubt about the equinox; one of B1950 is older.
+    found.sort(key=lambda position: {"icrs": 0, "": 1}.get(position.frame, 2))
+    found += _usual_positions(names, ("glon", "glat")) + _usual_positions(names, ("sgl", "sgb"))
+    return (*found, *_prefixed_positions(names))
+
+
+def _usual_positions(names: tuple[str, ...], roles: tuple[str, str]) -> list[Position]:
+    lons, lats = ([name for name in names if label_of(name).role == role] for role in roles)
+    positions = []
+    for lon in lons:
+        equinox = label_of(lon).equinox
+        alike = [lat for lat in lats if label_of(lat).equinox == equinox] or [
+            lat for lat in lats if not equinox or not label_of(lat).equinox
+        ]
+        if alike:
+            lat = min(alike, key=lambda lat: abs(names.index(lat) - names.index(lon) - 0.9))
+            lats.remove(lat)
+            positions.append(Position(roles, (lon, lat), PAIRS[roles] or equinox or label_of(lat).equinox))
+    # Greek names also stand for spectral indices and for differences.
+    return sorted(positions, key=lambda position: position.names[0].lower().startswith(("alpha", "α")))
+
+
+def _split_positions(names: tuple[str, ...]) -> list[Position]:
+    """Hours, minutes and seconds in columns of their own, as the CDS has them."""
+    groups: dict[str, dict[str, str]] = {}
+    for name in names:
+        if part := _SPLIT.fullmatch(name.lower()):
+            key = {"deg": "d", "min": "m", "sec": "s", "sign": "-"}.get(part[2], part[2])
+            groups.setdefault(part[3] or "", {}).setdefault(part[1][:2] + key, name)
+    return [
+        Position(
+            ("ra", "dec"), (g["rah"], g["ded"]), "B1950" if "1950" in end else "", parts=tuple(g.items())
+        )
+        for end, g in groups.items()
+        if {"rah", "ram", "ded"} <= g.keys()
+    ]
+
+
+def _prefixed_positions(names: tuple[str, ...]) -> list[Position]:
+    """Pairs such as CTPT_RA and CTPT_DEC."""
+    halves: dict[tuple[str, ...], dict[str, str]] = {}
+    for name in names:
+        label = label_of(name)
+        if label.role or label.is_auxiliary or len(label.words) > 3:
+            continue
+        for role, words in (("ra", _RA_WORDS), ("dec", _DEC_WORDS)):
+            if len(rest := tuple(word for word in label.words if word not in words)) < len(label.words):
+                halves.setdefault(rest, {})[role] = name
+    return [
+        Position(("ra", "dec"), (pair["ra"], pair["dec"]), label_of(pair["ra"]).equinox, is_usual=False)
+        for pair in halves.values()
+        if len(pair) == 2 and pair["ra"] != pair["dec"]
+    ]
+
+
+def gives_direction(hinted: Mapping[str, str], names: Sequence[str]) -> bool:
+    """Whether these could be the column names of a table of directions."""
+    roles = {label_of(name).role for name in names}
+    roles |= {role for role, name in hinted.items() if column_named(name, names)}
+    return any({*pair} <= roles for pair in (*PAIRS, ("lon", "lat"))) or bool(positions_in(tuple(names)))

@@ -1,0 +1,49 @@
+"""Public data releases whose headers leave out what their documentation says."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from functools import lru_cache
+
+
+@dataclass(frozen=True)
+class Release:
+    """A table is of a release if it has all of `header`. `columns` is by role, `units` by column."""
+
+    title: str = ""
+    header: str = ""
+    columns: Mapping[str, str] = field(default_factory=dict)
+    units: Mapping[str, str] = field(default_factory=dict)
+
+
+_RELEASES = (
+    Release(
+        "Pierre Auger Collaboration, ApJ 935, 170 (2022)",
+        "yr jd utc th ph ra dec e expo",
+        {"time": "utc"},
+        {"utc": "unix", "e": "EeV", "th": "deg", "ra": "deg", "dec": "deg"},
+    ),
+    Release(
+        "Pierre Auger Observatory Open Data",
+        "id gpstime sd_ra sd_dec sd_energy sd_theta",
+        {"time": "gpstime", "ra": "sd_ra", "dec": "sd_dec", "energy": "sd_energy", "zenith": "sd_theta"},
+        {"gpstime": "gps", "sd_energy": "EeV", "sd_theta": "deg", "sd_ra": "deg", "sd_dec": "deg"},
+    ),
+    Release(
+        "IceCube Event Catalog of Alert Tracks (IceCat)",
+        "runid eventid start eventmjd i3type ra dec energy",
+        {"time": "start"},
+        {"energy": "TeV", "ra": "deg", "dec": "deg"},
+    ),
+)
+
+
+@lru_cache(256)
+def release_of(names: tuple[str, ...]) -> Release:
+    """The release that has these columns, with their names as they are spelt here; or an empty one."""
+    spelt = {name.lower(): name for name in names}
+    for release in _RELEASES:
+        if all(name in spelt for name in release.header.split()):
+            columns = {role: spelt[name] for role, name in release.columns.items()}
+            units = {spelt[name]: unit for name, unit in release.units.items()}
+            return Release(release.title, release.header, columns, units)
+    return Release()

@@ -1,0 +1,133 @@
+"""One table under a user's hints: which column plays which role, and what was wrong on the way."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from skyseq._arrays import Flags, Ints
+from skyseq._errors import InputError, PluginError, suggest
+from skyseq._events import BadRow
+from skyseq.reading._cells import Column
+from skyseq.reading._hints import Hints
+from skyseq.reading._labels import label_of
+from skyseq.reading._raw import RawTable
+from skyseq.reading._releases import release_of
+
+_NO_HINTS = Hints.model_construct()
+
+
+def column_named(name: str, names: Sequence[str]) -> str | None:
+    """The column that a user means: by its name, in any case, or by its name without the unit."""
+    if name in names:
+        return name
+    for key in (str.casefold, lambda text: text.partition("[")[0].partition("(")[0].strip().casefold()):
+        if len(found := [each for each in names if key(each) == name.strip().casefold()]) == 1:
+            return found[0]
+    return None
+
+
+@dataclass
+class Findings:
+    """What interpreting a sheet has to report. `columns` and `units` are by role."""
+
+    bad_rows: dict[int, BadRow] = field(default_factory=dict)
+    flaws: list[BadRow] = field(default_factory=list)
+    unusable: dict[str, str] = field(default_factory=dict)
+    columns: dict[str, str] = field(default_factory=dict)
+    units: dict[str, str] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+class Sheet:
+    """The user's hints come first, then what a known release or the format says, then the names."""
+
+    def __init__(self, file: str, table: RawTable, hints: Hints) -> None:
+        self.file, self.table = file, table
+        self.hints = hints if table.roles is None else _NO_HINTS
+        self.columns = {name: Column(name, cells, table) for name, cells in table.columns.items()}
+        self.names = tuple(self.columns)
+        self.release = release_of(self.names)
+        self.found = Findings(notes=[f"{file}: {note}" for note in table.notes])
+        sizes = {len(cells) for cells in table.columns.values()}  # type: ignore[arg-type]
+        lines = np.arange(1, max(sizes, default=0) + 1) if table.lines is None else table.lines
+        self.lines: Ints = np.asarray(lines, dtype=np.int64)
+        if sizes - {len(self.lines)}:
+            raise PluginError(f"The reader of {file} gave columns of unequal length.")
+
+    def __len__(self) -> int:
+        return len(self.lines)
+
+    def is_given(self, role: str) -> bool:
+        """Whether the column for a role, or the lack of one, is settled without a look at the names."""
+        return role in self.hints.columns or role in self.release.columns or self.table.roles is not None
+
+    def candidates(self, role: str) -> list[Column]:
+        """The column that was given for a role, or else all that have one of its usual names."""
+        if role in self.hints.columns:
+            return self._hinted(role)
+        if self.is_given(role):
+            name = (self.release.columns if self.table.roles is None else self.table.roles).get(role)
+            return [self.columns[name]] if name in self.columns else []
+        return [column for column in self.unclaimed() if label_of(column.name).role == role]
+
+    def one(self, role: str) -> Column | None:
+        return next(iter(self.candidates(role)), None)
+
+    def unclaimed(self) -> list[Column]:
+        """The columns that the user gave no role."""
+        claimed = {column_named(name, self.names) for name in self.hints.columns.values()}
+        return [column for name, column in self.columns.items() if name not in claimed]
+
+    def _hinted(self, role: str) -> list[Column]:
+        wanted = self.hints.columns[role]
+        if not wanted:
+            return []
+        if name := column_named(wanted, self.names):
+            return [self.columns[name]]
+        message = f"no column {wanted!r}, which columns.{role} names. {suggest(wanted, self.names)}"
+        if not self.table.records or role in ("time", "date"):
+            raise self.error(message)
+        self.note(f"some records have {message}")
+        return []
+
+    def unit(self, role: str, column: Column) -> str:
+        """The unit as the user, the file, the column's name or a known release gives it, or ""."""
+        stated = column.unit if column.unit.strip("- ") else ""
+        named = label_of(column.name).unit
+        return self.hints.units.get(role) or stated or named or self.release.units.get(column.name, "")
+
+    def use(self, role: str, column: Column, unit: str = "") -> None:
+        self.found.columns[role] = column.name
+        if unit:
+            self.found.units[role] = unit
+
+    def note(self, text: str) -> None:
+        self.found.notes.append(f"{self.file}: {text}")
+
+    def error(self, text: str) -> InputError:
+        return InputError(f"{self.file}: {text}")
+
+    def reject(self, rows: Flags, role: str, reason: Callable[[int], str]) -> None:
+        """Leave rows out. A row keeps the first reason found."""
+        for row in np.flatnonzero(rows).tolist():
+            if row not in self.found.bad_rows:
+                self.found.bad_rows[row] = BadRow(self.file, int(self.lines[row]), reason(row), role)
+
+    def reject_all(self, error: InputError) -> None:
+        reason = str(error).removeprefix(f"{self.file}: ")
+        self.reject(np.ones(len(self), dtype=bool), "", lambda row: reason)
+
+    def flaw(self, rows: Flags, role: str, reason: Callable[[int], str]) -> None:
+        for row in np.flatnonzero(rows).tolist():
+            if row not in self.found.bad_rows:
+                self.found.flaws.append(BadRow(self.file, int(self.lines[row]), reason(row), role))
+
+    def bad_rows(self) -> list[BadRow]:
+        malformed = [BadRow(self.file, line, reason) for line, reason in self.table.malformed]
+        return [*malformed, *self.found.bad_rows.values()]
+
+
+def listed(names: Sequence[str]) -> str:
+    shown = ", ".join(f"{name:.40}" for name in names[:30])
+    return shown + (f" and {len(names) - 30} more" if len(names) > 30 else "") or "(none)"

@@ -1,0 +1,94 @@
+"""From whatever the user gave to tables of cells."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from os import PathLike
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skyseq._arrays import Ints
+from skyseq._errors import InputError
+from skyseq._registry import Registry
+from skyseq.reading._cells import Column, Fields
+from skyseq.reading._document import Document, fetch
+from skyseq.reading._hints import Hints
+from skyseq.reading._positions import gives_direction
+from skyseq.reading._raw import RawTable, from_coordinates
+from skyseq.reading._reader import Reader, choose_reader, read_tables
+from skyseq.reading._sheet import Sheet
+
+
+@dataclass(frozen=True)
+class Source:
+    """A file or table that has been split into cells. `document` is kept to split it another way."""
+
+    file: str
+    tables: Sequence[RawTable]
+    readers: tuple[Reader, ...] = ()
+    document: Document | None = None
+
+    def sheets(self, hints: Hints) -> list[Sheet]:
+        return [Sheet(self.file, table, hints) for table in self.tables]
+
+
+def open_source(source: Any, hints: Hints, registry: Registry, name: str | None) -> Source:
+    if isinstance(source, bytearray | memoryview):
+        source = bytes(source)
+    if isinstance(source, str | bytes | PathLike):
+        return split_document(fetch(source, name), hints, registry)
+    if hasattr(source, "colnames"):
+        return Source(name or "table", [RawTable.from_astropy(source)])
+    if hasattr(source, "transform_to"):
+        return Source(name or "coordinates", [from_coordinates(source)])
+    raise InputError(f"Cannot read a {type(source).__name__}. Give a path, an astropy Table or a SkyCoord.")
+
+
+def under_hints(document: Document, hints: Hints) -> Document:
+    return replace(document, gives_direction=partial(gives_direction, hints.columns))
+
+
+def split_document(document: Document, hints: Hints, registry: Registry) -> Source:
+    hinted = under_hints(document, hints)
+    reader = hints.format or choose_reader(hinted, registry)
+    return Source(document.name, read_tables(reader, hinted), (reader,), document)
+
+
+def merged_fields(sheets: Sequence[Sheet], rows: Ints) -> Mapping[str, NDArray[Any]]:
+    """The columns of several sheets, one after the other, at some rows."""
+    if len(sheets) == 1 and len(rows) == len(sheets[0]) and (np.diff(rows) > 0).all():
+        return Fields(sheets[0].columns)
+    return _MergedFields(sheets, rows)
+
+
+class _MergedFields(Mapping[str, NDArray[Any]]):
+    """A field is made of the rows that were kept, so that a footer's text cannot turn numbers into text."""
+
+    def __init__(self, sheets: Sequence[Sheet], rows: Ints) -> None:
+        self._sheets, self._rows = sheets, rows
+        self._fields: dict[str, NDArray[Any] | None] = {name: None for each in sheets for name in each.names}
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        if (field := self._fields[name]) is None:
+            first = self._sheets[0]
+            if len(self._sheets) == 1:
+                cells = first.columns[name].cells
+            else:
+                parts = [
+                    each.columns[name].cells if name in each.columns else [None] * len(each)
+                    for each in self._sheets
+                ]
+                cells = np.concatenate([np.asarray(part, dtype=object) for part in parts])
+            field = self._fields[name] = Column(name, cells[self._rows], first.table).field
+        return field
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._fields
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._fields)
+
+    def __len__(self) -> int:
+        return len(self._fields)

@@ -1,0 +1,168 @@
+"""Times that stand in one cell: calendar text, or a count of days or seconds."""
+
+import re
+from dataclasses import dataclass, field
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skyseq import _clock
+from skyseq._arrays import Flags, Floats, Ints
+from skyseq._clock import DAY_US, NO_TIME, SECOND_US
+from skyseq.reading._cells import BLOCK_ROWS, Column, tidy
+from skyseq.reading._units import TimeFormat
+
+_MONTH_NAMES = "january february march april may june july august september october november december"
+MONTHS = {
+    name[:length]: number for number, name in enumerate(_MONTH_NAMES.split(), 1) for length in (3, 4, 9)
+}
+
+_CLOCK = r"(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d)(?P<f>[.,]\d*)?)? ?(?P<half>[ap]m)?"
+_ZONE = r" ?(?:z|ut|utc|gmt)? ?(?P<zone>[-+]\d\d(?::?\d\d)?)?"
+CLOCK = re.compile(_CLOCK + _ZONE, re.IGNORECASE | re.ASCII)
+_STAMP = re.compile(
+    r"(?P<a>\d{1,4}|[a-z]{3,9})[-/. ]+(?P<b>\d\d?|[a-z]{3,9})[-/., ]+(?P<c>\d{1,4})"
+    rf"(?:(?:[t_/]|,? +|:){_CLOCK}{_ZONE}|z)?",
+    re.IGNORECASE | re.ASCII,
+)
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T ]?(\d\d)(\d\d)(\d\d)(\.\d+)?(Z|[-+]\d{4})?)?")
+_TT_MINUS_TAI_US = 32_184_000
+_EARLIEST_US, _LATEST_US = (int(np.datetime64(year, "us").astype(np.int64)) for year in ("1900", "2200"))
+# For each count: its step and origin in Unix microseconds, and the value that it has at that origin.
+_COUNTS = {
+    "mjd": (DAY_US, 0, _clock.UNIX_EPOCH_MJD),
+    "jd": (DAY_US, 0, _clock.UNIX_EPOCH_MJD + 2_400_000.5),
+    "tjd": (DAY_US, 0, _clock.UNIX_EPOCH_MJD - 40_000),
+    "unix": (SECOND_US, 0, 0),
+    "unix_ms": (1e3, 0, 0),
+    "unix_us": (1, 0, 0),
+    "unix_ns": (1e-3, 0, 0),
+    "gps": (SECOND_US, (315_964_800 + 19) * SECOND_US, 0),
+}
+
+
+@dataclass
+class Stamps:
+    """Times for each row, NO_TIME where there is none. `causes` says why, where that is known."""
+
+    tai_us: Ints
+    date_only: Flags
+    causes: dict[int, str] = field(default_factory=dict)
+
+    @classmethod
+    def blank(cls, rows: int) -> "Stamps":
+        return cls(np.full(rows, NO_TIME, dtype=np.int64), np.zeros(rows, dtype=bool))
+
+
+def on_scale(label_us: Ints, scale: str) -> Ints:
+    """TAI for readings of a clock of some scale, counted in days of 86,400 s since 1970."""
+    sane = (label_us >= _EARLIEST_US) & (label_us < _LATEST_US)
+    if scale == "utc":
+        return _clock.tai_from_unix(np.where(sane, label_us, NO_TIME))
+    return np.where(sane, label_us - (_TT_MINUS_TAI_US if scale == "tt" else 0), NO_TIME)
+
+
+def from_counts(values: Floats, form: TimeFormat) -> Ints:
+    """TAI for numbers in a stated format."""
+    if form.kind == "decimalyear":
+        years = np.floor(np.where(abs(values) < 3000, values, 0))
+        start, end = (
+            (years + step - 1970).astype("datetime64[Y]").astype("datetime64[D]") for step in (0, 1)
+        )
+        days = start.astype(float) + (values - years) * (end - start).astype(float)
+        return from_counts(days + _clock.UNIX_EPOCH_MJD, TimeFormat("mjd", form.scale))
+    step_us, origin_us, at_origin = _COUNTS.get(form.kind, (form.step_us, form.origin_us, 0))
+    with np.errstate(over="ignore"):
+        elapsed_us = np.rint((values - at_origin) * step_us)
+    known = abs(elapsed_us) < 1e17
+    label_us = np.where(known, np.where(known, elapsed_us, 0).astype(np.int64) + origin_us, NO_TIME)
+    return on_scale(label_us, "tai" if form.kind == "gps" else form.scale)
+
+
+def from_texts(column: Column, rows: Flags, form: TimeFormat, stamps: Stamps) -> None:
+    """Fill some rows of `stamps` from dates and times in words or figures."""
+    chosen = np.flatnonzero(rows)
+    for start in range(0, len(chosen), BLOCK_ROWS):
+        block = chosen[start : start + BLOCK_ROWS]
+        if len(block) > 20 and (quick := _plain_iso(column.cells[block])):
+            stamps.tai_us[block], stamps.date_only[block] = on_scale(quick[0], form.scale), quick[1]
+            continue
+        for row in block.tolist():
+            try:
+                stamps.tai_us[row], stamps.date_only[row] = parse_stamp(column.cell(row), form)
+            except ValueError as error:
+                stamps.causes[row] = str(error)
+
+
+def _plain_iso(cells: NDArray[np.generic]) -> tuple[Ints, Flags] | None:
+    """Parse a block at once, if all of it is ISO text in UTC. NumPy alone would also take "now"."""
+    try:
+        texts = np.strings.rstrip(cells.astype("S40"), b"Z")
+        for zone in (b"+00:00", b" UTC"):
+            if texts[0].endswith(zone) and np.strings.endswith(texts, zone).all():
+                texts = np.strings.replace(texts, zone, b"")
+        codes = texts.astype("S40").view(np.uint8).reshape(len(texts), 40)
+        lengths = np.strings.str_len(texts)
+        rest = codes[:, 11:]
+        if (
+            (codes[:, [4, 7]] == ord("-")).all()
+            and ((lengths == 10) | ((lengths >= 16) & (lengths < 39))).all()
+            and (((rest >= ord("0")) & (rest <= ord(":"))) | (rest == ord(".")) | (rest == 0)).all()
+        ):
+            return texts.astype("datetime64[us]").astype(np.int64), lengths == 10
+    except ValueError:
+        pass
+    return None
+
+
+def looks_like_stamp(text: str) -> bool:
+    parts = _STAMP.fullmatch(tidy(text))
+    return bool(parts and 4 in (len(parts["a"]), len(parts["c"])) and (parts["h"] or parts[0][4:5] == "-"))
+
+
+def parse_stamp(text: str, form: TimeFormat) -> tuple[int, bool]:
+    """TAI for one text, and whether it is a bare date. Raises ValueError with the cause."""
+    text = tidy(text)
+    if compact := _COMPACT.fullmatch(text):
+        year, month, day, hour, *rest = compact.groups("")
+        text = f"{year}-{month}-{day}" + ("T{}:{}:{}{}{}".format(hour, *rest) if hour else "")
+    if not (parts := _STAMP.fullmatch(text)):
+        raise ValueError("not a time such as 2010-01-31T12:00:00")
+    iso = "{:04}-{:02}-{:02}".format(*_year_month_day(parts["a"], parts["b"], parts["c"], form.kind))
+    if parts["h"]:
+        iso += clock_text(parts)
+    if not "1900" <= iso < "2200":
+        raise ValueError("not between the years 1900 and 2200")
+    try:
+        tai_us = _clock.tai_from_iso(iso)
+    except ValueError:
+        raise ValueError("no such date or time of day") from None
+    if form.scale != "utc":
+        tai_us = int(on_scale(_clock.unix_from_tai(np.array([tai_us])), form.scale)[0])
+    return tai_us, not parts["h"]
+
+
+def clock_text(parts: re.Match[str]) -> str:
+    """The ISO ending, from T on, for a match of `CLOCK`."""
+    hour = int(parts["h"])
+    if parts["half"]:
+        hour = hour % 12 + 12 * (parts["half"].lower() == "pm") if hour <= 12 else 99
+    fraction = (parts["f"] or ".")[1:7].ljust(6, "0")
+    return f"T{hour:02}:{parts['m']}:{parts['s'] or '00'}.{fraction}{parts['zone'] or ''}"
+
+
+def _year_month_day(a: str, b: str, c: str, order: str) -> tuple[int, int, int]:
+    if a.isdigit() and len(a) == 4:
+        year, month, day = a, b, c
+    elif len(c) != 4:
+        raise ValueError("the year needs four digits")
+    elif a.isalpha() or (order == "mdy" and b.isdigit()):
+        month, day, year = a, b, c
+    elif b.isalpha() or order == "dmy":
+        day, month, year = a, b, c
+    else:
+        # 31/01 alone is certain, but its neighbour 01/02 is not: a file is read by one rule.
+        raise ValueError('the order of day and month is not stated. Set units = { time = "dmy" } or "mdy"')
+    if not day.isdigit() or not (month.isdigit() or month.lower() in MONTHS):
+        raise ValueError("no such date")
+    return int(year), MONTHS.get(month.lower()) or int(month), int(day)

@@ -1,0 +1,112 @@
+"""Units and time formats, as people spell them. Each parser raises ValueError on what it does not know."""
+
+import math
+import re
+import unicodedata
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+
+from skyseq import _clock
+
+_ANGLES = {
+    "deg": r"deg|degs|degrees?|°|d|decimaldeg(rees)?|ddeg|dd\.d+",
+    "dms": r"dms|d+:m+(:s+)?(\.[sm]+)?|ddmmss(\.s+)?|°'('')?",
+    "hourangle": r"hourangle|h|hrs?|hours?|hms|h+:m+(:s+)?(\.[sm]+)?|hhmmss(\.s+)?",
+    "rad": r"rad|radians?",
+    "arcmin": r"arcmin",
+    "arcsec": r"arcsec",
+}
+DEGREES_IN = {
+    "deg": 1.0,
+    "dms": 1.0,
+    "hourangle": 15.0,
+    "rad": 180 / math.pi,
+    "arcmin": 1 / 60,
+    "arcsec": 1 / 3600,
+}
+
+_PREFIXES = {"": 0, "k": 3, "m": 6, "g": 9, "t": 12, "p": 15, "e": 18, "z": 21}
+_ENERGY = re.compile(
+    r"(?P<log>log10|log|lg|dex)?(?:(?:e|energy)/)?(?:x?(?:10\^?\+?|1(?:\.0*)?e\+?)(?P<power>\d\d?))?"
+    r"(?P<prefix>[kmgtpez]?)ev"
+)
+
+_TIME_FORMATS = {
+    "iso": r"iso|isot|iso8601|fits|datime|ymd|y+m+d+(t?h+m+s*)?",
+    "dmy": r"dmy|d+m+y+",
+    "mdy": r"mdy|m+d+y+",
+    "mjd": r"mjd",
+    "jd": r"jd",
+    "tjd": r"tjd",
+    "unix": r"unix|posix|unixs",
+    "unix_ms": r"unixms",
+    "unix_us": r"unixus",
+    "unix_ns": r"unixns",
+    "gps": r"gps|gpss",
+    "decimalyear": r"decimalyear",
+}
+_SINCE = re.compile(r"(s|seconds|d|days) since (\d{4}-\d\d-\d\d(?:[T ][\d:.]+)?)Z?", re.IGNORECASE)
+_SCALE = re.compile(r"[ ,]*\b(utc|ut|gmt|tai|tt|tdb)\W*$", re.IGNORECASE)
+
+
+def _squeezed(unit: str) -> str:
+    return re.sub(r'[\s\[\](){}"_*×]', "", unicodedata.normalize("NFKC", unit.replace("º", "°")).lower())
+
+
+@lru_cache(256)
+def angle_unit(unit: str) -> str:
+    """A key of `DEGREES_IN`."""
+    for name, spellings in _ANGLES.items():
+        if re.fullmatch(spellings, _squeezed(unit)):
+            return name
+    raise ValueError(f'{unit!r} is not a unit of angle. Write "deg", "hourangle" or "rad".')
+
+
+@dataclass(frozen=True)
+class EnergyUnit:
+    """10 to the `power` eV, or the common logarithm of an energy in that unit."""
+
+    power: int
+    log: bool
+
+    def __str__(self) -> str:
+        prefix = next((prefix for prefix, power in _PREFIXES.items() if power == self.power), None)
+        unit = f"1e{self.power} eV" if prefix is None else prefix.upper().replace("K", "k") + "eV"
+        return f"log10({unit})" if self.log else unit
+
+
+@lru_cache(256)
+def energy_unit(unit: str) -> EnergyUnit:
+    if parts := _ENERGY.fullmatch(_squeezed(unit)):
+        return EnergyUnit(int(parts["power"] or 0) + _PREFIXES[parts["prefix"]], bool(parts["log"]))
+    raise ValueError(f'{unit!r} is not a unit of energy. Write it like "EeV", "TeV" or "log10(GeV)".')
+
+
+@dataclass(frozen=True)
+class TimeFormat:
+    """`kind` is a key of `_TIME_FORMATS`, "since", or "" if it is to be told from the cells."""
+
+    kind: str = ""
+    scale: str = "utc"
+    origin_us: int = 0
+    step_us: int = 0
+
+
+@lru_cache(256)
+def time_format(unit: str) -> TimeFormat:
+    """Such as "mjd", "mjd tt" or "s since 2001-01-01"."""
+    named = _SCALE.search(unit)
+    scale = {"tai": "tai", "tt": "tt", "tdb": "tt"}.get(named[1].lower() if named else "", "utc")
+    rest = (unit[: named.start()] if named else unit).strip()
+    if since := _SINCE.fullmatch(rest):
+        origin_us = int(np.datetime64(since[2], "us").astype(np.int64))
+        return TimeFormat("since", scale, origin_us, _clock.DAY_US if rest[0] in "dD" else _clock.SECOND_US)
+    for kind, spellings in _TIME_FORMATS.items():
+        if re.fullmatch(spellings, re.sub(r"[\W_]", "", rest.lower())):
+            return TimeFormat(kind, scale)
+    if named and not rest.strip("[("):
+        return TimeFormat("", scale)
+    choices = ", ".join(_TIME_FORMATS)
+    raise ValueError(f'{unit!r} is not a time format. Choose from: {choices}, or "s since 2001-01-01".')

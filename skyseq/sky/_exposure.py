@@ -2,10 +2,14 @@
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from typing import ClassVar
+from typing import Any, ClassVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 from skyseq._arrays import Flags, Floats
 from skyseq._component import Component
+from skyseq._errors import PluginError, PrescriptionError, SkyseqError
 from skyseq.sky._frames import Pixels
 from skyseq.sky._site import Site
 
@@ -45,8 +49,6 @@ class Exposure(Component):
 
     def sees(self, ra_deg: Floats, dec_deg: Floats) -> Flags:
         """Whether the exposure is above zero. Override it only to answer sooner."""
-        from skyseq.sky._view import checked_exposure
-
         return checked_exposure(self, ra_deg, dec_deg) > 0
 
 
@@ -78,4 +80,37 @@ class Mask(Component):
 
         The declination null needs them, and refuses a mask that gives None.
         """
-        return dec_deg[:, None][:, :0] if self.declination_only else None
+        return np.empty((len(dec_deg), 0)) if self.declination_only else None
+
+
+def name_of(component: Component) -> str:
+    return repr(getattr(component, "kind", type(component).__name__))
+
+
+def checked_exposure(exposure: Exposure, ra_deg: Floats, dec_deg: Floats) -> Floats:
+    values = _answer(exposure, "relative", ra_deg, dec_deg).astype(float, copy=False)
+    if values.size and not (values.min() >= 0 and values.max() < np.inf):
+        at = np.argmin((values >= 0) & (values < np.inf))
+        raise PrescriptionError(
+            f"The exposure {name_of(exposure)} is {values[at]:g} at RA {ra_deg[at]:.3f}°, Dec "
+            f"{dec_deg[at]:.3f}°. It must be finite and not negative: give 0 where nothing is seen."
+        )
+    return values
+
+
+def checked_mask(mask: Mask, ra_deg: Floats, dec_deg: Floats) -> Flags:
+    kept = _answer(mask, "keeps", ra_deg, dec_deg)
+    if kept.dtype != bool:
+        raise PluginError(f"The mask {name_of(mask)} must give true or false, not values of {kept.dtype}.")
+    return kept
+
+
+def _answer(component: Component, method: str, ra_deg: Floats, dec_deg: Floats) -> NDArray[Any]:
+    try:
+        return np.broadcast_to(getattr(component, method)(ra_deg, dec_deg), np.shape(dec_deg))
+    except SkyseqError:
+        raise
+    except Exception as error:
+        raise PluginError(
+            f"{name_of(component)}: {method} must give one value for each direction of two arrays: {error!r}"
+        ) from error

@@ -2,12 +2,13 @@
 
 from dataclasses import dataclass
 from functools import cache
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from skyseq._arrays import Floats
+from skyseq._errors import PrescriptionError, suggest
 from skyseq.sky._sphere import angles, dot, unit_vectors
 
 Frame = Literal["equatorial", "galactic", "ecliptic"]
@@ -52,9 +53,25 @@ class Pixels:
     nested: bool
     frame: Frame
 
+    def __post_init__(self) -> None:
+        if self.values.shape != (12 * self.nside**2,) or self.nside.bit_count() != 1:
+            raise PrescriptionError(
+                f"{self.values.size} values are not a HEALPix map whose nside is a power of 2. Resample it."
+            )
+        if not (self.values.min() >= 0 and self.values.max() < np.inf):
+            at = int(np.argmin((self.values >= 0) & (self.values < np.inf)))
+            raise PrescriptionError(
+                f"pixel {at} is {self.values[at]:g}. Values must be finite and not negative: "
+                "give 0 where nothing is seen."
+            )
+        if not self.values.any():
+            raise PrescriptionError("the map is zero in every pixel, so no event could be seen.")
+        if self.frame not in get_args(Frame):
+            raise PrescriptionError(f"unknown frame {self.frame!r}. {suggest(self.frame, get_args(Frame))}")
+
     @property
     def nside(self) -> int:
-        return round((len(self.values) / 12) ** 0.5)
+        return round((self.values.size / 12) ** 0.5)
 
     def at(self, ra_deg: Floats, dec_deg: Floats) -> NDArray[Any]:
         """The map's values at ICRS directions."""

@@ -10,6 +10,7 @@ import numpy as np
 from skyseq._arrays import Flags, Floats
 from skyseq._component import Component
 from skyseq._errors import PrescriptionError
+from skyseq.sky._exposure import name_of
 
 if TYPE_CHECKING:
     from skyseq._events import EventList
@@ -60,8 +61,7 @@ class Null(Component):
 
     def mean_score(self, events: EventList, kernel: Kernel) -> Floats:
         """The mean of the kernel's score under each event's null, which the unbinned test needs."""
-        name = getattr(self, "kind", type(self).__name__)
         raise PrescriptionError(
-            f"The unbinned test is not valid under the null {name!r}. "
+            f"The unbinned test is not valid under the null {name_of(self)}. "
             'Use null = "constant", "declination" or "epochs", or a test that counts hits.'
         )

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from skyseq._arrays import Floats, Ints
+from skyseq._arrays import Flags, Floats, Ints
 from skyseq.sky._sources import Sources
 from skyseq.sky._sphere import TURN, chord, chunks, dot, north_and_east, runs, unit_vectors
 
@@ -65,6 +65,16 @@ class Outline:
         east, north = self.east.take(circle, axis=1), self.north.take(circle, axis=1)
         return np.arctan2(dot(toward, east), dot(toward, north))
 
+    def sources(self, circles: Flags | slice = slice(None)) -> Sources:
+        """The centres of some circles."""
+        return Sources(np.full(len(self), "")[circles], self.ra_deg[circles], self.dec_deg[circles])
+
+    @cached_property
+    def tree(self) -> Any:
+        from scipy.spatial import cKDTree
+
+        return cKDTree(self.centre.T, balanced_tree=False)
+
     @cached_property
     def arcs(self) -> Arcs:
         n = len(self)
@@ -73,36 +83,34 @@ class Outline:
             return whole.take(slice(0))
         if n <= _FEW:
             return self._uncovered(whole, *np.nonzero(~np.eye(n, dtype=bool)))[1]
-        from scipy.spatial import cKDTree
-
-        tree = cKDTree(self.centre.T, balanced_tree=False)
         reach = chord(2 * self.radius) * (1 + 1e-12)
         # A sample tells whether listing every overlapping pair is affordable.
         sample = self.centre.T[:: max(n // 100, 1)]
-        overlaps = tree.query_ball_point(sample, reach, return_length=True)
+        overlaps = self.tree.query_ball_point(sample, reach, return_length=True)
         if overlaps.mean() <= 12 and overlaps.max() <= 200:
-            i, j = tree.query_pairs(reach, output_type="ndarray").T
+            i, j = self.tree.query_pairs(reach, output_type="ndarray").T
             return self._uncovered(whole, np.concatenate([i, j]), np.concatenate([j, i]))[1]
-        return self._whittle(tree, whole, reach)
+        return self._whittle(whole, reach)
 
     @cached_property
     def area(self) -> tuple[float, float]:
-        """The solid angle of the union, and a bound on its rounding error.
+        """The solid angle of the union, and a bound on its rounding error."""
+        area = float(self.areas(np.zeros(len(self), dtype=np.int64)).sum())
+        return area, 1e-15 * (area + 4 * np.count_nonzero(self.arcs.end - self.arcs.start < TURN))
 
-        The union is the sectors behind the arcs, plus the polygons that the sectors' spokes enclose.
+    def areas(self, group: Ints) -> Floats:
+        """The solid angle of each group of circles, given that circles of different groups do not overlap.
+
+        It is that of the sectors behind the arcs, plus the polygons that the sectors' spokes enclose.
         """
-        if not len(self.arcs.circle):
-            return (2 * TURN if len(self) else 0.0), 0.0
-        cap = np.pi * chord(self.radius) ** 2
-        sectors = float(np.sum(self.arcs.end - self.arcs.start)) / TURN * cap
-        circle, start, end = self.arcs.take(self.arcs.end - self.arcs.start < TURN)
-        centre = self.centre.take(circle, axis=1)
+        circle, start, end = self.arcs
+        cap, centre = np.pi * chord(self.radius) ** 2, self.centre.take(circle, axis=1)
         polygons = _triangle(centre, self.point(circle, start, self.radius))
         polygons -= _triangle(centre, self.point(circle, end, self.radius))
-        area = sectors + float(polygons.sum())
-        # Triangles give an area only up to multiples of 4π, and the union holds at least one cap.
-        area -= 2 * TURN * np.floor((area - cap / 2) / (2 * TURN))
-        return min(float(area), 2 * TURN), 1e-15 * (area + 4 * len(circle))
+        shares = np.where(end - start < TURN, (end - start) / TURN * cap + polygons, cap)
+        areas = np.bincount(group[circle], shares, minlength=group.max(initial=-1) + 1)
+        # Triangles give an area only up to multiples of 4π, and a group holds at least one cap.
+        return np.minimum(areas - 2 * TURN * np.floor((areas - cap / 2) / (2 * TURN)), 2 * TURN)
 
     def vector_area(self, arcs: Arcs) -> Floats:
         """Each arc's share of ∫ x dΩ over the union, which is ½ ∮ x × dx by Stokes's theorem."""
@@ -116,7 +124,7 @@ class Outline:
             self.centre.take(circle, axis=1) * sin_r * (end - start) / 2 - outward * cos_r * across
         )
 
-    def _whittle(self, tree: Any, whole: Arcs, reach: float) -> Arcs:
+    def _whittle(self, whole: Arcs, reach: float) -> Arcs:
         """Find the arcs where circles overlap many times over, without listing all the pairs.
 
         An arc lies within the triangle of its ends and of the point where their tangents meet. A circle
@@ -125,7 +133,7 @@ class Outline:
         """
         parts = []
         for part in chunks(len(self), _MOST_PAIRS // 8):
-            found = tree.query(self.centre.T[part], k=8, distance_upper_bound=reach)[1]
+            found = self.tree.query(self.centre.T[part], k=8, distance_upper_bound=reach)[1]
             arc, rank = np.nonzero(found < len(self))
             parts.append(self._uncovered(whole.take(part), arc, found[arc, rank])[1])
         pending, final, k = Arcs.join(parts).split(TURN / 8), [whole.take(slice(0))], 4
@@ -137,7 +145,9 @@ class Outline:
                 places = [(start, self.radius), (end, self.radius), ((start + end) / 2, tip)]
                 corners = np.array([self.point(circle, *place) for place in places])
                 own = np.linalg.norm(corners - self.centre[:, circle], axis=1).T + 1e-14
-                distance, found = tree.query(corners.transpose(2, 0, 1), k, distance_upper_bound=own.max())
+                distance, found = self.tree.query(
+                    corners.transpose(2, 0, 1), k, distance_upper_bound=own.max()
+                )
                 nearer = distance <= own[..., None]
                 parent, left = self._uncovered(arcs, np.nonzero(nearer)[0], found[nearer])
                 more = nearer[..., -1].any(axis=1)[parent]
@@ -182,10 +192,10 @@ def gaps(start: Floats, end: Floats, row: Ints, low: Floats, high: Floats) -> tu
     row = np.concatenate([rows, row[real], rows])
     low = np.concatenate([np.full(len(rows), -1.0), low[real], end])
     high = np.concatenate([start, high[real], np.full(len(rows), 2 * TURN)])
-    # A complex number orders by its real part first, which keeps rows apart at no cost in precision.
     order = np.argsort(low)
     order = order[np.argsort(row[order].astype(np.uint16 if len(rows) < 2**16 else np.int64), kind="stable")]
     row, low = row[order], low[order]
+    # A complex number orders by its real part first, which keeps rows apart at no cost in precision.
     covered = np.maximum.accumulate(row + 1j * high[order]).imag
     gap = np.flatnonzero(low[1:] > covered[:-1])
     return row[gap], covered[gap], low[gap + 1]

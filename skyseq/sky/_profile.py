@@ -12,7 +12,9 @@ from skyseq.sky._sphere import runs
 TOLERANCE = 2e-8
 
 _TERMS = 7
-_FIT_TOLERANCE = 1e-10
+_FIT_TOLERANCE = 1e-9
+# Below this share of its peak, the exposure is fitted to an absolute tolerance.
+_FAINT = 1e-3
 _MOST_PANELS = 100_000
 _NEAR_POLE = 1 - 2.0**-53
 
@@ -20,12 +22,14 @@ _NEAR_POLE = 1 - 2.0**-53
 class Profile:
     """The exposure ω as polynomials in z = sin δ, on panels that shrink toward its kinks.
 
-    `mean` and `peak` are over the sphere, and `misfit` is the mean error of the polynomials.
+    `mean` and `peak` are over the sphere, and `misfit` is the mean error of the panels that fit badly.
     """
 
     def __init__(self, exposure: Callable[[Floats], Floats], kinks_deg: Sequence[float]) -> None:
-        self.kinks = np.unique(np.sin(np.radians([kink for kink in kinks_deg if abs(kink) < 90])))
-        outer, width, series, misfit, self.peak = _fit(exposure, self.kinks)
+        declared_deg = np.array([kink for kink in kinks_deg if abs(kink) < 90], dtype=float)
+        outer, width, series, misfit, self.peak = _fit(exposure, np.sin(np.radians(declared_deg)))
+        self.kinks_deg = np.union1d(declared_deg, _undeclared_deg(outer, width, declared_deg))
+        self.kinks = np.sin(np.radians(self.kinks_deg))
         self._outer, self._scale = outer, 1 / width
         self._edges = np.minimum(outer, outer + width)[1:]
         powers = np.arange(1, _TERMS + 1)[:, None]
@@ -76,7 +80,8 @@ class Profile:
         value, error = integrate(
             rest, arcs.start, arcs.end, lambda value: max(TOLERANCE * abs(known + value), rounding)
         )
-        return known + value, error + rounding + (self.misfit + _FIT_TOLERANCE * self.peak) * area
+        misfit = self.misfit * area + _FIT_TOLERANCE * (abs(known + value) + _FAINT * self.peak * area)
+        return known + value, error + rounding + misfit
 
     def _smooth_arcs(self, outline: Outline) -> Arcs:
         """The outline, cut at the circles' tops and bottoms and wherever it crosses a kink."""
@@ -114,11 +119,22 @@ def _fit(exposure: Callable[[Floats], Floats], kinks: Floats) -> tuple[Floats, F
         series = solve @ (values[:_TERMS] - values[0])
         series[0] += values[0]
         misfit = abs(ends @ series - values[_TERMS:]).max(axis=0)
-        rough = (misfit * np.minimum(abs(width) / 1e-7, 1) > _FIT_TOLERANCE * peak) & (abs(width) > 1e-14)
+        allowed = _FIT_TOLERANCE * np.maximum(values.max(axis=0), _FAINT * peak)
+        rough = (misfit * np.minimum(abs(width) / 1e-7, 1) > allowed) & (abs(width) > 1e-14)
         rough &= rough.sum() < _MOST_PANELS / 4
-        done.append(np.vstack([outer, width, misfit, series])[:, ~rough])
+        done.append(np.vstack([outer, width, misfit * (misfit > allowed), series])[:, ~rough])
         cuts = outer[rough] + width[rough] * np.linspace(0, 1, 5)[:, None]
         outer, width = cuts[:-1].ravel(), np.diff(cuts, axis=0).ravel()
     panels = np.hstack(done)
     panels = panels[:, np.argsort(panels[0] + panels[1] / 2)]
     return panels[0], panels[1], panels[3:], panels[2], peak
+
+
+def _undeclared_deg(outer: Floats, width: Floats, declared_deg: Floats) -> Floats:
+    """The kinks that the fit came upon: the narrowest panel of each run of very narrow ones."""
+    narrow = np.flatnonzero((abs(width) < 1e-5) & (abs(outer) < 1 - 1e-5))
+    groups = np.split(narrow, np.flatnonzero(np.diff(outer[narrow]) > 1e-4) + 1) if len(narrow) else []
+    panels = [group[np.argmin(abs(width[group]))] for group in groups]
+    found_deg = np.degrees(np.arcsin(outer[panels] + width[panels] / 2))
+    known = np.searchsorted(np.sort(declared_deg), [found_deg - 1e-3, found_deg + 1e-3])
+    return found_deg[known[0] == known[1]]

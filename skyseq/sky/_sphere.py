@@ -32,6 +32,13 @@ def north_and_east(ra_deg: ArrayLike, dec_deg: ArrayLike) -> tuple[Floats, Float
     return north, np.array([-sin_ra, cos_ra, np.zeros_like(ra)])
 
 
+def displace(ra_deg: Floats, dec_deg: Floats, distance: Floats | float, bearing: Floats) -> Floats:
+    """The unit vectors at a distance and bearing, in radians, from directions."""
+    north, east = north_and_east(ra_deg, dec_deg)
+    aside = north * np.cos(bearing) + east * np.sin(bearing)
+    return unit_vectors(ra_deg, dec_deg) * np.cos(distance) + aside * np.sin(distance)
+
+
 def dot(a: Floats, b: Floats) -> Floats:
     """Spelt out, because BLAS rounds differently for one event than for a batch."""
     return a[0] * b[0] + a[1] * b[1] + a[2] * b[2]

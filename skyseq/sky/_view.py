@@ -4,55 +4,112 @@ from functools import cached_property
 
 import numpy as np
 
-from skyseq._arrays import Flags, Floats
-from skyseq._errors import PluginError, PrescriptionError
-from skyseq.sky._exposure import Exposure, Mask
+from skyseq._arrays import Floats
+from skyseq._errors import PrescriptionError
+from skyseq.sky._draw import isotropic, smear
+from skyseq.sky._exposure import Exposure, Mask, checked_exposure, checked_mask, name_of
+from skyseq.sky._maps import Field, Pyramid
 from skyseq.sky._profile import Profile
 
 
 class View:
+    """The density of events, with what is costly to know of it."""
+
     def __init__(self, exposure: Exposure, mask: Mask | None) -> None:
         self.exposure, self.mask = exposure, mask
         self.declination_only = exposure.declination_only and (mask is None or mask.declination_only)
-        self.kinks_deg = [*exposure.kinks_deg, *(mask.kinks_deg if mask else ())]
 
     def density(self, ra_deg: Floats, dec_deg: Floats) -> Floats:
-        values = checked_exposure(self.exposure, ra_deg, dec_deg)
-        return values if self.mask is None else values * checked_mask(self.mask, ra_deg, dec_deg)
+        return self._exposed(ra_deg, dec_deg) * self._kept(ra_deg, dec_deg)
 
     def ring_density(self, dec_deg: Floats) -> Floats:
         return self.density(np.zeros_like(dec_deg), dec_deg)
 
+    def acceptance(self, ra_deg: Floats, dec_deg: Floats) -> Floats:
+        acceptance = self.density(ra_deg, dec_deg) / self.peak
+        if np.any(acceptance > 1):
+            raise PrescriptionError(
+                f"The exposure {name_of(self.exposure)} has a peak too narrow for skyseq to find. "
+                "Declare it in kinks_deg, or give the exposure as a HEALPix map."
+            )
+        return acceptance
+
     @cached_property
     def profile(self) -> Profile:
-        profile = Profile(self.ring_density, self.kinks_deg)
-        if not profile.mean > 0:
-            raise PrescriptionError("The exposure is zero everywhere.")
-        return profile
+        ra_deg, dec_deg = isotropic(256, np.random.default_rng(0))
+        if not np.allclose(self.density(ra_deg, dec_deg), self.ring_density(dec_deg), rtol=1e-6, atol=0):
+            raise PrescriptionError(f"{self._subject} varies with RA, although declination_only is set.")
+        kinks_deg = [*self.exposure.kinks_deg, *(() if self.mask is None else self.mask.kinks_deg)]
+        return Profile(self.ring_density, kinks_deg)
+
+    @cached_property
+    def field(self) -> Field:
+        """The density, split into its finest map and the rest."""
+        factors = [
+            (self.exposure.pixels, self._kept),
+            (None if self.mask is None else self.mask.pixels, self._exposed),
+        ]
+        maps = [(pixels, rest) for pixels, rest in factors if pixels is not None]
+        if not maps:
+            return Field(None, self.density)
+        pixels, rest = max(maps, key=lambda factor: factor[0].nside)
+        return Field(Pyramid(pixels), rest)
+
+    @cached_property
+    def total(self) -> tuple[float, float]:
+        """∫ density dΩ over the sphere, and its standard error."""
+        if self.declination_only:
+            total, error = 4 * np.pi * self.profile.mean, 4 * np.pi * self.profile.misfit
+        elif self.mask is None and (pixels := self.exposure.pixels) is not None:
+            total, error = 4 * np.pi * float(pixels.values.mean(dtype=float)), 0.0
+        else:
+            total, error = self.field.total()
+        if not total > 0:
+            raise PrescriptionError(f"{self._subject} is zero all over the sky, so no event could be seen.")
+        return total, error
+
+    @cached_property
+    def peak(self) -> float:
+        """A bound on the density, not far above its maximum."""
+        least = self.total[0] / (4 * np.pi)
+        if self.declination_only:
+            return self.profile.peak * (1 if self.profile.flat else 1.001)
+        if self.exposure.declination_only:
+            return view_of(self.exposure, None).peak
+        if (pixels := self.exposure.pixels) is not None:
+            return float(pixels.values.max())
+        rng = np.random.default_rng(0)
+        ra_deg, dec_deg = isotropic(2**18, rng)
+        for step_deg in 0.5 ** np.arange(12):
+            best = np.repeat(np.argsort(self.density(ra_deg, dec_deg))[-100:], 20)
+            nearby = smear(ra_deg[best], dec_deg[best], step_deg, rng)
+            ra_deg, dec_deg = (
+                np.append(ra_deg[best[::20]], nearby[0]),
+                np.append(dec_deg[best[::20]], nearby[1]),
+            )
+        return 1.05 * max(float(self.density(ra_deg, dec_deg).max()), least)
 
     @property
-    def peak(self) -> float:
-        return self.profile.peak * (1 if self.profile.flat else 1.001)
+    def _subject(self) -> str:
+        masked = "" if self.mask is None else f" with the mask {name_of(self.mask)}"
+        return f"The exposure {name_of(self.exposure)}{masked}"
+
+    def _exposed(self, ra_deg: Floats, dec_deg: Floats) -> Floats:
+        return checked_exposure(self.exposure, ra_deg, dec_deg)
+
+    def _kept(self, ra_deg: Floats, dec_deg: Floats) -> Floats:
+        if self.mask is None:
+            return np.ones(np.shape(dec_deg))
+        return checked_mask(self.mask, ra_deg, dec_deg).astype(float)
 
 
 _recent: list[View] = []
 
 
 def view_of(exposure: Exposure, mask: Mask | None) -> View:
-    """The view for these very objects. The regions of a scan share its normalisation."""
+    """The view for these very objects, so that the regions of a scan share one."""
     for view in _recent:
         if view.exposure is exposure and view.mask is mask:
             return view
     _recent[:] = [view := View(exposure, mask), *_recent[:7]]
     return view
-
-
-def checked_exposure(exposure: Exposure, ra_deg: Floats, dec_deg: Floats) -> Floats:
-    values = np.broadcast_to(np.asarray(exposure.relative(ra_deg, dec_deg), dtype=float), np.shape(dec_deg))
-    if values.size and not (values.min() >= 0 and values.max() < np.inf):
-        raise PluginError("negative")
-    return values
-
-
-def checked_mask(mask: Mask, ra_deg: Floats, dec_deg: Floats) -> Flags:
-    return mask.keeps(ra_deg, dec_deg)

@@ -1,0 +1,88 @@
+"""Small tables of text, as people save them from editors and spreadsheets."""
+
+import codecs
+import math
+import re
+from dataclasses import dataclass
+
+from skyseq import DataFile
+
+_MINUS_SIGNS = str.maketrans("−–‐‑", "----")
+_DATE_AND_TIME = re.compile(r"(\d{4}-\d\d-\d\d) (?=\d\d:\d\d)")
+_STARTS_LIKE_A_NUMBER = re.compile(r"[-+]?(\.?\d|nan$|inf$)", re.IGNORECASE)
+
+
+@dataclass(frozen=True)
+class Row:
+    """The cells of one line. `place` names the file and the line, for messages."""
+
+    place: str
+    cells: list[str]
+
+    def number(self, column: int) -> float:
+        try:
+            value = float(self.cells[column])
+        except ValueError:
+            value = math.nan
+        if not math.isfinite(value):
+            raise ValueError(f"{self.place}: {self.cells[column]!r} is not a finite number.")
+        return value
+
+
+def read_rows(file: DataFile, columns: dict[str, str]) -> list[Row]:
+    """The rows of a file, each cut down to the wanted columns in their order.
+
+    `columns` gives each column's usual name, and a pattern for how its name in a header may begin.
+    """
+    utf16 = file.data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+    text = file.data.decode("utf-16" if utf16 else "utf-8-sig", errors="replace").translate(_MINUS_SIGNS)
+    rows, comment = [], []
+    for line, content in enumerate(re.split(r"\r\n|\r|\n", text), start=1):
+        data, _, remark = content.partition("#")
+        if any(cells := _split(data)):
+            rows.append(Row(f"{file.name}, line {line}", cells))
+        elif remark.strip() and not rows:
+            comment = _split(remark)
+    header = None
+    if rows and not any(_STARTS_LIKE_A_NUMBER.match(cell) for cell in rows[0].cells):
+        header = rows.pop(0).cells
+    if not rows:
+        raise ValueError(f"{file.name} has no rows. Give the columns {', '.join(columns)}.")
+    width = len(rows[0].cells)
+    if ragged := [row for row in rows if len(row.cells) != width]:
+        raise ValueError(
+            f"{ragged[0].place}: has {len(ragged[0].cells)} cells, but the first row has {width}."
+        )
+    order = _order(header or comment, width, columns)
+    if order is None:
+        raise ValueError(
+            f"{rows[0].place}: has {width} cells. Give just the columns {', '.join(columns)}, "
+            "or a header with those names."
+        )
+    return [Row(row.place, [row.cells[column] for column in order]) for row in rows]
+
+
+def _split(line: str) -> list[str]:
+    line = _DATE_AND_TIME.sub(r"\1T", line.strip())
+    if ";" in line:
+        # Spreadsheets part cells with semicolons where the comma is the decimal mark.
+        cells = line.replace(",", ".").split(";")
+    elif re.fullmatch(r"[^\s,]+(,\d[^\s,]*)?(\s+[^\s,]+(,\d[^\s,]*)?)+", line) and "\t" in line:
+        cells = line.replace(",", ".").split()
+    else:
+        cells = line.split(",") if "," in line else re.sub(r"\s+(?=[\[(])", "", line).split()
+    return [cell.strip().strip("\"'") for cell in cells]
+
+
+def _order(names: list[str], width: int, columns: dict[str, str]) -> list[int] | None:
+    """Where the wanted columns are: by name as far as the names tell, and else in their usual order."""
+    names = names if len(names) == width else []
+    matches = [
+        [at for at, name in enumerate(names) if re.match(pattern, name, re.IGNORECASE)]
+        for pattern in columns.values()
+    ]
+    named = [found[0] for found in matches if len(found) == 1]
+    if len(named) < len(columns) != width:
+        return None
+    others = iter(at for at in range(width) if at not in named)
+    return [found[0] if len(found) == 1 else next(others) for found in matches]

@@ -1,0 +1,57 @@
+"""The null that conditions on the sky above the array at each event's time."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skyseq import EventList, PrescriptionError
+from skyseq.sky import Null, Region, Site
+
+Floats = NDArray[np.float64]
+
+# Published times and directions are rounded, so an event's own zenith angle is believed within this.
+_LEEWAY_DEG = 1.0
+
+
+class Sidereal(Null):
+    """An event's p0 is the circles' share of the sky overhead at its time. Dead time cannot bias it."""
+
+    kind = "sidereal"
+    needs_time_of_day = True
+
+    def check(self, region: Region) -> None:
+        _site(region)
+        region.share_overhead([])
+
+    def p0(self, events: EventList, region: Region) -> Floats:
+        return region.share_overhead(events.mjd)
+
+    def impossible(self, events: EventList, region: Region) -> NDArray[np.bool_]:
+        site = _site(region)
+        low_deg, high_deg = site.zenith_range_deg
+        zenith_deg = site.zenith_angle_deg(events.ra_deg, events.dec_deg, events.mjd)
+        leeway_deg = np.where(np.isnan(events.zenith_deg), 0, _LEEWAY_DEG)
+        return (zenith_deg < low_deg - leeway_deg) | (zenith_deg > high_deg + leeway_deg)
+
+    def draw(self, events: EventList, region: Region, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        return _site(region).draw(events.mjd, rng)
+
+    def acceptance(self, events: EventList, region: Region) -> Floats:
+        site = _site(region)
+        zenith_deg = site.zenith_angle_deg(events.ra_deg, events.dec_deg, events.mjd)
+        low_deg, high_deg, share = np.transpose(site.bands)
+        efficiency = share / (np.sin(np.radians(high_deg)) ** 2 - np.sin(np.radians(low_deg)) ** 2)
+        efficiency /= np.max(efficiency * np.cos(np.radians(low_deg)))
+        recorded = np.append(efficiency, 0)[np.searchsorted(high_deg, zenith_deg)] * (
+            zenith_deg >= low_deg[0]
+        )
+        return np.clip(recorded * np.cos(np.radians(zenith_deg)), 0, 1)
+
+
+def _site(region: Region) -> Site:
+    site = region.exposure.site
+    if site is None or site.longitude_deg is None:
+        raise PrescriptionError(
+            "The sidereal null needs to know where the array is. Give an exposure with "
+            'model = "ground-array" and a longitude, counted east, or the model "auger" or "ta".'
+        )
+    return site

@@ -1,0 +1,122 @@
+"""How much of a ring the circles cover: of a declination circle, or of the rim of an array's sky."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from skyseq._arrays import Floats, Ints
+from skyseq.sky._exposure import Mask, checked_mask
+from skyseq.sky._matching import Matcher
+from skyseq.sky._outline import Outline, gaps
+from skyseq.sky._profile import TOLERANCE
+from skyseq.sky._quadrature import integrate
+from skyseq.sky._sphere import TURN, angles, batches, half_width, runs
+
+# Where a stretch is probed. Its middle would fall on the points of contact of symmetric layouts.
+_PROBE = 0.381966011250105
+_MOST_PAIRS = 2**16
+_MOST_PAIRS_IN_ALL = 10**6
+
+
+class Rings:
+    """Merges the stretches of rings that single circles cover.
+
+    Where most circles lie buried under others, only those on the outline are merged. A stretch between
+    them is then covered wholly or not at all, and one look-up tells which.
+    """
+
+    def __init__(self, outline: Outline) -> None:
+        self.outline = outline
+        buried = np.bincount(outline.arcs.circle, minlength=len(outline)) == 0
+        self.circles = np.arange(len(outline))
+        self._buried = None
+        if buried.sum() > 0.6 * len(outline):
+            self.circles = np.flatnonzero(~buried)
+            self._buried = Matcher(outline.sources(buried), np.degrees(outline.radius))
+        self._ra = np.radians(outline.ra_deg[self.circles] % 360)
+        self._colatitude = np.radians(90 - outline.dec_deg[self.circles])
+        self._dec_deg = outline.dec_deg[self.circles]
+
+    def uncovered(
+        self,
+        rings: int,
+        intervals: tuple[Ints, Floats, Floats],
+        place: Callable[[Ints, Floats], tuple[Floats, Floats]],
+    ) -> Floats:
+        """The angle of each ring that is left over. `place` gives RA and Dec for an angle on a ring."""
+        ring, start, end = gaps(np.zeros(rings), np.full(rings, TURN), *intervals)
+        length = end - start
+        if self._buried is not None:
+            length *= self._buried.nearest(*place(ring, start + _PROBE * length))[0] < 0
+        return np.bincount(ring, length, minlength=rings).astype(float)
+
+    def share(self, dec_deg: Floats, mask: Mask | None = None) -> Floats:
+        """The covered share of the kept part of each declination circle; 0 if none is kept."""
+        dec_deg, back = np.unique(dec_deg, return_inverse=True)
+        first, count = self._reaching(dec_deg)
+        share = np.empty(len(dec_deg))
+        for part in batches(count + 8, _MOST_PAIRS):
+            share[part] = self._share(dec_deg[part], first[part], count[part], mask)
+        return share[back]
+
+    def over(self, density: Callable[[Floats], Floats], kinks_deg: Floats) -> tuple[float, float] | None:
+        """∫ density dΩ over the union, ring by ring, and its error; None if that would take too long.
+
+        No terms cancel here, so it is precise even where the circles barely reach the exposure.
+        """
+        circle, start, end = self.outline.arcs.split(np.pi)
+        corners = self.outline.point(np.tile(circle, 2), np.append(start, end), self.outline.radius)
+        edges = np.unique(np.concatenate([angles(corners)[1], np.arange(-90, 91), kinks_deg]))
+        low, width = edges[:-1].astype(float), np.diff(edges).astype(float)
+        count = self._reaching(low + width / 2)[1]
+        seen = np.any([density(low + width * t) > 0 for t in (1e-6, 0.25, 0.5, 0.75, 1 - 1e-6)], axis=0)
+        if count[seen].sum() > _MOST_PAIRS_IN_ALL:
+            return None
+        low, width = low[seen], width[seen]
+
+        def integrand(panel: Ints, t: Floats) -> Floats:
+            # This change of variable smooths the square roots at the panel's ends.
+            dec_deg = (low[panel] + width[panel] * np.sin(t / 2) ** 2).ravel()
+            ring = density(dec_deg) * self.share(dec_deg) * np.cos(np.radians(dec_deg))
+            return ring.reshape(t.shape) * np.sin(t) * np.pi * np.radians(width[panel])
+
+        # The edges of a circle that reaches the exposure by this little are themselves only rounded.
+        floor = 1e-22 * float(density(np.linspace(-90, 90, 181)).max())
+        start, end = np.zeros(len(low)), np.full(len(low), np.pi)
+        value, error = integrate(integrand, start, end, lambda value: max(TOLERANCE * value, floor))
+        return value, error + TOLERANCE * value
+
+    def _reaching(self, dec_deg: Floats) -> tuple[Ints, Ints]:
+        reach_deg = np.degrees(self.outline.radius) + 1e-9
+        first = np.searchsorted(self._dec_deg, dec_deg - reach_deg)
+        return first, np.searchsorted(self._dec_deg, dec_deg + reach_deg) - first
+
+    def _share(self, dec_deg: Floats, first: Ints, count: Ints, mask: Mask | None) -> Floats:
+        ring, circle = runs(first, count)
+        half = half_width(np.radians(90 - dec_deg)[ring], self._colatitude[circle], self.outline.radius)
+        intervals = ring, *around(self._ra[circle], half)
+        kept = np.full(len(dec_deg), TURN)
+        if mask is not None:
+            hidden = _hidden(mask, dec_deg)
+            row, start, end = gaps(np.zeros(len(kept)), kept, *hidden)
+            kept = np.bincount(row, end - start, minlength=len(kept)).astype(float)
+            intervals = tuple(np.append(*pair) for pair in zip(intervals, hidden, strict=True))  # type: ignore[assignment]
+        free = self.uncovered(len(kept), intervals, lambda ring, ra: (np.degrees(ra), dec_deg[ring]))
+        return np.clip((kept - free) / np.where(kept > 0, kept, 1), 0, 1)
+
+
+def around(middle: Floats, half: Floats) -> tuple[Floats, Floats]:
+    """The ends of intervals, in the form that `gaps` takes. A whole turn leaves no seam."""
+    low = np.where(half < np.pi, middle - half, 0)
+    low += TURN * (low < 0)
+    return low, low + 2 * half
+
+
+def _hidden(mask: Mask, dec_deg: Floats) -> tuple[Ints, Floats, Floats]:
+    """The intervals of RA that a mask takes from each declination circle."""
+    crossings = np.radians(np.asarray(mask.crossings_deg(dec_deg)) % 360)
+    edges = np.sort(np.hstack([crossings, np.broadcast_to([0, TURN], (len(dec_deg), 2))]), axis=1)
+    ring = np.repeat(np.arange(len(dec_deg)), edges.shape[1] - 1)
+    low, high = edges[:, :-1].ravel(), edges[:, 1:].ravel()
+    hidden = ~checked_mask(mask, np.degrees(low + _PROBE * (high - low)), dec_deg[ring])
+    return ring[hidden], low[hidden], high[hidden]

@@ -1,0 +1,13 @@
+"""The sequential tests: the paper's three, and the unbinned one."""
+
+import skyseq
+from skyseq.stats import SequentialTest
+from skyseq_plugins.sequential.counting import Marginalized, Truncated, Wald
+from skyseq_plugins.sequential.unbinned import Unbinned
+
+__all__ = ["Marginalized", "Truncated", "Unbinned", "Wald"]
+
+
+@skyseq.hookimpl
+def skyseq_tests() -> list[type[SequentialTest]]:
+    return [Marginalized, Wald, Truncated, Unbinned]

@@ -1,0 +1,55 @@
+"""The running likelihood ratio of one test."""
+
+import math
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+
+from skyseq._arrays import Floats
+from skyseq.stats._trials import Trial, Trials
+
+
+class Ratio(ABC):
+    """Keeps R from one trial to the next. R starts at 1, and must have mean 1 under the null."""
+
+    @abstractmethod
+    def update(self, trial: Trial) -> float:
+        """Take one trial, and return ln R of all the trials so far."""
+
+    def extend(self, trials: Trials) -> Floats:
+        """Take many trials, and return ln R after each. Override this only for speed."""
+        return np.array([self.update(trial) for trial in trials], dtype=float)
+
+
+class CountRatio(Ratio):
+    """A ratio that depends on the counts n and k alone, so that its error rates can be computed exactly.
+
+    Where events bring their own p0, the numerator stays and the denominator becomes the product of the
+    events' own null probabilities. That is the paper's literal form, and it keeps the mean of R at 1.
+    """
+
+    def __init__(self, p0: float) -> None:
+        self.p0 = p0
+        self._n = self._k = 0
+        self._ln_null_change = 0.0
+
+    @abstractmethod
+    def ln_ratio(self, n: Any, k: Any) -> Any:
+        """ln R for k hits in n events at a constant p0. Both are integers, or integer arrays of one shape."""
+
+    def update(self, trial: Trial) -> float:
+        self._n += 1
+        self._k += trial.hit
+        if trial.p0 != self.p0:
+            change = self.p0 / trial.p0 if trial.hit else (1 - self.p0) / (1 - trial.p0)
+            self._ln_null_change += math.log(change)
+        return float(self.ln_ratio(self._n, self._k)) + self._ln_null_change
+
+    def extend(self, trials: Trials) -> Floats:
+        n = self._n + np.arange(1, len(trials) + 1)
+        k = self._k + np.cumsum(trials.hit)
+        own = np.where(trials.hit, trials.p0, 1 - trials.p0)
+        changes = self._ln_null_change + np.cumsum(np.log(np.where(trials.hit, self.p0, 1 - self.p0) / own))
+        self._n, self._k, self._ln_null_change = int(n[-1]), int(k[-1]), float(changes[-1])
+        return self.ln_ratio(n, k) + changes

@@ -1,0 +1,102 @@
+"""When a ratio decides. The engine and the exact design share this one rule."""
+
+import math
+from dataclasses import dataclass
+from typing import Any, Self
+
+import numpy as np
+
+from skyseq._errors import PluginError, PrescriptionError
+from skyseq.stats._ratio import CountRatio, Ratio
+from skyseq.stats._test import SequentialTest, Setting
+
+# Exact ties occur: with p1 = p0, α = β = 0.01 and no hits, R = B at n = 98.
+SLACK = 1e-9
+
+
+@dataclass(frozen=True)
+class Rule:
+    """Thresholds on ln R itself, with the prior odds folded in. Methods take numbers or arrays."""
+
+    ln_reject: float
+    ln_accept: float
+    ln_even: float = 0.0
+    horizon: float = math.inf
+    truncated_at: int | None = None
+
+    @classmethod
+    def of(cls, test: SequentialTest) -> Self:
+        ln_odds = math.log(test.prior_odds)
+        return cls(
+            ln_reject=math.log(test.reject_at or (1 - test.beta) / test.alpha) - ln_odds,
+            ln_accept=math.log(test.beta / (1 - test.alpha)) - ln_odds if test.beta else -math.inf,
+            ln_even=-ln_odds,
+            horizon=test.horizon or math.inf,
+            truncated_at=test.truncated_at,
+        )
+
+    def crosses(self, ln_ratio: Any) -> Any:
+        return (ln_ratio >= self.ln_reject - SLACK) | (ln_ratio <= self.ln_accept + SLACK)
+
+    def rejects(self, n: Any, ln_ratio: Any) -> Any:
+        forced = (n == self.truncated_at) & (ln_ratio > self.ln_even + SLACK)
+        return (n <= self.horizon) & ((ln_ratio >= self.ln_reject - SLACK) | forced)
+
+    def decides(self, n: Any, ln_ratio: Any) -> Any:
+        return (n <= self.horizon) & (self.crosses(ln_ratio) | (n == self.truncated_at))
+
+    @property
+    def type1_bound(self) -> float:
+        """Ville's bound, odds/A, on the chance that R ever reaches the threshold under H0."""
+        return math.exp(min(0.0, -self.ln_reject))
+
+    @property
+    def type2_bound(self) -> float:
+        """B/odds, which bounds the chance of crossing B on average over the prior."""
+        return math.exp(min(0.0, self.ln_accept))
+
+
+@dataclass(frozen=True)
+class Truncation:
+    """The appendix's added errors ρ̄0 and ρ̄1, and the bounds on α and β that follow from them."""
+
+    rho0: float
+    rho1: float
+    alpha_bound: float
+    beta_bound: float
+
+
+def truncation_bounds(ratio: CountRatio, rule: Rule, n: int) -> Truncation:
+    """What a decision forced at event n can add to the error rates, at a constant p0."""
+    from scipy.special import gammaln
+
+    # Hoeffding: counts more than 20 √n from the mean have a chance below 1e-347. Where R ≤ A, that
+    # bounds their chance under the signal too.
+    reach = 20 * math.sqrt(n)
+    k = np.arange(max(0, int(n * ratio.p0 - reach)), min(n, int(n * ratio.p0 + reach)) + 1)
+    ln_null = gammaln(n + 1) - gammaln(k + 1) - gammaln(n - k + 1)
+    ln_null += k * math.log(ratio.p0) + (n - k) * math.log1p(-ratio.p0)
+    ln_ratio = ratio.ln_ratio(np.full(k.shape, n), k)
+    still_open, favoured = ~rule.crosses(ln_ratio), ln_ratio > rule.ln_even + SLACK
+    rho0 = float(np.exp(ln_null[still_open & favoured]).sum())
+    # R times a count's chance under the null is its chance under the signal.
+    rho1 = float(np.exp((ln_null + ln_ratio)[still_open & ~favoured]).sum())
+    return Truncation(rho0, rho1, min(1.0, rule.type1_bound + rho0), min(1.0, rule.type2_bound + rho1))
+
+
+def start(test: SequentialTest, setting: Setting, label: str) -> Ratio:
+    """Start a test's ratio, or say why it cannot run in this setting."""
+    if not (test.uses_kernel or 0 < setting.p0 < 1):
+        raise PrescriptionError(
+            f"{label}: p0 is {setting.p0:g}, but must lie strictly between 0 and 1. "
+            "The circles must cover some of the exposure, and not all of it."
+        )
+    try:
+        ratio = test.start(setting)
+    except ValueError as error:
+        raise PrescriptionError(f"{label}: {error}") from error
+    except Exception as error:
+        raise PluginError(f"{label} failed to start: {error!r}") from error
+    if not isinstance(ratio, Ratio):
+        raise PluginError(f"{label}: start() must return a skyseq.stats.Ratio, not {ratio!r}.")
+    return ratio

@@ -11,37 +11,61 @@ __version__ = "0.1.0"
 
 if TYPE_CHECKING:
     from skyseq._component import Component, DataFile
+    from skyseq._engine.analysis import Analysis, cells
+    from skyseq._engine.flags import FlagAnalysis
+    from skyseq._engine.records import Decision, Update
+    from skyseq._engine.result import Result, TestResult
     from skyseq._errors import InputError, PluginError, PrescriptionError, SkyseqError
     from skyseq._events import BadRow, Event, EventList
+    from skyseq._prescription.plan import Observer
+    from skyseq._prescription.prescription import Prescription
     from skyseq._quantities import Angle, Duration, Energy, Instant
     from skyseq.hookspecs import hookimpl
     from skyseq.reading import read_events
     from skyseq.sky import chance_probability, correlate
+    from skyseq.stats import Trial
 
 _HOMES = {
     "skyseq._component": ("Component", "DataFile"),
+    "skyseq._engine.analysis": ("Analysis", "cells"),
+    "skyseq._engine.flags": ("FlagAnalysis",),
+    "skyseq._engine.records": ("Decision", "Update"),
+    "skyseq._engine.result": ("Result", "TestResult"),
     "skyseq._errors": ("InputError", "PluginError", "PrescriptionError", "SkyseqError"),
     "skyseq._events": ("BadRow", "Event", "EventList"),
+    "skyseq._prescription.plan": ("Observer",),
+    "skyseq._prescription.prescription": ("Prescription",),
     "skyseq._quantities": ("Angle", "Duration", "Energy", "Instant"),
     "skyseq.hookspecs": ("hookimpl",),
     "skyseq.reading": ("read_events",),
     "skyseq.sky": ("chance_probability", "correlate"),
+    "skyseq.stats": ("Trial",),
 }
 
 __all__ = [
+    "Analysis",
     "Angle",
     "BadRow",
     "Component",
     "DataFile",
+    "Decision",
     "Duration",
     "Energy",
     "Event",
     "EventList",
+    "FlagAnalysis",
     "InputError",
     "Instant",
+    "Observer",
     "PluginError",
+    "Prescription",
     "PrescriptionError",
+    "Result",
     "SkyseqError",
+    "TestResult",
+    "Trial",
+    "Update",
+    "cells",
     "chance_probability",
     "correlate",
     "hookimpl",
@@ -54,6 +78,8 @@ def __getattr__(name: str) -> Any:
         if name in names:
             value = globals()[name] = getattr(import_module(home), name)
             return value
+    if name in ("design", "monitor", "plots", "reading", "sky", "stats", "testing"):
+        return import_module(f"skyseq.{name}")
     raise AttributeError(f"module 'skyseq' has no attribute {name!r}")
 
 

@@ -6,6 +6,7 @@ always UTC text, which keeps its meaning when that table grows.
 
 import re
 from bisect import bisect_right
+from collections.abc import Sequence
 from datetime import UTC, date, datetime, timedelta
 from functools import cache
 
@@ -74,6 +75,15 @@ def tai_from_iso(text: str) -> int:
     if leaps and tai_us - tai_us % SECOND_US + SECOND_US not in _leaps()[1]:
         raise ValueError(f"{text!r} is not a known leap second")
     return tai_us
+
+
+def tai_from_stored(texts: Sequence[str | None]) -> Ints:
+    """The inverse of `iso_from_tai`."""
+    try:
+        return tai_from_unix(np.array(texts, dtype="datetime64[us]").astype(np.int64))
+    except ValueError:
+        # NumPy knows no leap second.
+        return np.array([NO_TIME if text is None else tai_from_iso(text) for text in texts], dtype=np.int64)
 
 
 def is_date(text: str) -> bool:

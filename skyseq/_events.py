@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any, overload
 
 import numpy as np
@@ -54,6 +55,12 @@ class BadRow:
         return f"{self.file}, line {self.line}: {self.reason}"
 
 
+def list_rows(rows: Sequence[BadRow], most: int = 10) -> str:
+    """Bad rows for a message, one on each line."""
+    more = [f"… and {len(rows) - most} more"] if len(rows) > most else []
+    return "\n".join(f"  {row}" for row in (*rows[:most], *more))
+
+
 @dataclass(frozen=True)
 class Reading:
     """What reading found besides the events."""
@@ -78,6 +85,7 @@ class Reading:
     """Reads the same table under other hints, such as a prescription's ``columns`` and ``units``."""
 
 
+_NOTHING_READ = Reading()
 _BLANKS: dict[str, tuple[Any, Any]] = {
     "tai_us": (NO_TIME, np.int64),
     "date_only": (False, np.bool_),
@@ -135,7 +143,7 @@ class EventList:
             name: np.broadcast_to(np.asarray(columns.pop(name, blank), dtype=dtype), ra.shape)
             for name, (blank, dtype) in _BLANKS.items()
         }
-        reading = columns.pop("_reading", Reading())
+        reading = columns.pop("_reading", _NOTHING_READ)
         return cls(ra, dec, **filled, **columns, fields=fields or {}, _reading=reading)
 
     @classmethod
@@ -154,6 +162,20 @@ class EventList:
         )
 
     @classmethod
+    def _of_one(cls, event: Event) -> EventList:
+        """As `from_events`, in a fifth of the time: this is on every live event's way."""
+        numbers = np.array(
+            [[event.ra_deg], [event.dec_deg], [event.energy_eev], [event.zenith_deg]], dtype=float
+        )
+        integers = np.array([[event_tai_us(event)], [event.revision], [1]], dtype=np.int64)
+        names = np.array([[event.id], ["events"]], dtype=object)
+        date_only = np.array([event.time is not None and _clock.is_date(event.time)])
+        return cls(
+            numbers[0], numbers[1], integers[0], date_only, numbers[2], numbers[3], names[0], integers[1],
+            names[1], integers[2], _LazyFields(event.fields, lambda cell: as_field([cell])), _NOTHING_READ,
+        )  # fmt: skip
+
+    @classmethod
     def join(cls, lists: Sequence[EventList]) -> EventList:
         """One list after the other, with the fields that all of them have."""
         if len(lists) == 1:
@@ -162,7 +184,7 @@ class EventList:
         return cls(
             **{name: np.concatenate([getattr(each, name) for each in lists]) for name in _COLUMNS},
             fields={name: _join_field([each.fields[name] for each in lists]) for name in shared},
-            _reading=Reading(),
+            _reading=_NOTHING_READ,
         )
 
     @property
@@ -189,7 +211,7 @@ class EventList:
             return next(iter(self[np.array([rows])]))
         return EventList(
             **{name: getattr(self, name)[rows] for name in _COLUMNS},
-            fields=_Rows(self.fields, rows) if self.fields else {},
+            fields=_LazyFields(self.fields, lambda column: column[rows]),
             # Reading again would bring back the rows that were just left out.
             _reading=replace(self._reading, again=None) if self._reading.again else self._reading,
         )
@@ -210,14 +232,17 @@ class EventList:
             )
 
 
-class _Rows(Mapping[str, NDArray[Any]]):
-    """Some rows of other fields, taken only if asked for: most columns never are."""
+class _LazyFields(Mapping[str, NDArray[Any]]):
+    """Columns that are made from other fields only if asked for: most never are."""
 
-    def __init__(self, fields: Mapping[str, NDArray[Any]], rows: slice | NDArray[Any]) -> None:
-        self._fields, self._rows = fields, rows
+    def __init__(self, fields: Mapping[str, Any], make: Callable[[Any], NDArray[Any]]) -> None:
+        self._fields, self._make = fields, make
 
     def __getitem__(self, name: str) -> NDArray[Any]:
-        return self._fields[name][self._rows]
+        return self._make(self._fields[name])
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return dict, (dict(self),)
 
     def __contains__(self, name: object) -> bool:
         return name in self._fields
@@ -238,9 +263,13 @@ def event_tai_us(event: Event) -> int:
 
 def as_field(values: Sequence[Any]) -> NDArray[Any]:
     """Python values as a column of `fields`."""
-    if all(value is None or (isinstance(value, int | float) and type(value) is not bool) for value in values):
+    if all(value is None or (isinstance(value, Real) and type(value) is not bool) for value in values):
         return np.array(values, dtype=float)
-    return np.array(["" if _or_none(value) is None else str(value) for value in values])
+    return np.array([_as_text(_or_none(value)) for value in values])
+
+
+def _as_text(value: Any) -> str:
+    return "" if value is None else f"{value:.15g}" if isinstance(value, float) else str(value)
 
 
 def _join_field(columns: list[NDArray[Any]]) -> NDArray[Any]:

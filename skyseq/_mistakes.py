@@ -5,13 +5,12 @@ from pydantic_core import ErrorDetails
 
 
 def explain(error: ValidationError, origin: str = "") -> str:
-    lines = dict.fromkeys(_line(details, origin) for details in error.errors() if not _is_echo(details))
-    return "\n".join(lines)
+    return "\n".join(dict.fromkeys(_line(details, origin) for details in mistakes(error)))
 
 
-def _is_echo(details: ErrorDetails) -> bool:
-    """A list whose items all failed is reported as too short as well."""
-    return details["type"] == "too_short" and bool(details["input"])
+def mistakes(error: ValidationError) -> list[ErrorDetails]:
+    """Each fault once: pydantic also calls a list too short when all of its items failed."""
+    return [each for each in error.errors() if not (each["type"] == "too_short" and each["input"])]
 
 
 def _line(details: ErrorDetails, origin: str) -> str:

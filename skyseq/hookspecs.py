@@ -86,7 +86,7 @@ def skyseq_update(update: Update) -> None:
 
 @hookspec
 def skyseq_decision(decision: Decision) -> None:
-    """Called once for each test, right after the update that decided it."""
+    """Called once for each test, after the updates of the event that decided it."""
 
 
 @hookspec

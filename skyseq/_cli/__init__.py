@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from skyseq import __version__
-from skyseq._cli import catalog, inspect
+from skyseq._cli import catalog, inspect, monitor, prepare, run
 from skyseq._errors import SkyseqError
 
 app = typer.Typer(
@@ -31,7 +31,22 @@ def skyseq(
     """Do these arrival directions correlate with this source catalog? Ask after every event."""
 
 
-app.command()(inspect.inspect)
+for command in (
+    run.demo,
+    prepare.init,
+    inspect.inspect,
+    prepare.p0,
+    run.run,
+    prepare.ratio,
+    prepare.plugins,
+    monitor.monitor,
+    monitor.status,
+    monitor.report,
+    monitor.export,
+    monitor.verify,
+    monitor.withdraw,
+):
+    app.command()(command)
 app.add_typer(catalog.app, name="catalog")
 
 

@@ -9,13 +9,48 @@ from typing import Annotated, Any
 
 import typer
 
+from skyseq._errors import SkyseqError
+
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Plugins = Annotated[
     list[Path] | None, typer.Option("--plugin", metavar="FILE.py", help="Load a plugin from a Python file.")
 ]
 PrescriptionPath = Annotated[Path, typer.Argument(metavar="P.toml", help="The prescription.")]
+Report = Annotated[Path | None, typer.Option(metavar="OUT.html", help="Write a self-contained report.")]
+Kind = Annotated[str, typer.Option("--kind", help="The test, as `skyseq plugins` lists them.")]
+TestOptions = Annotated[
+    list[str] | None,
+    typer.Option("--option", metavar="KEY=VALUE", help="Any other key of [[test]], in TOML."),
+]
 
-_CONTROL_CHARACTERS = {code: "�" for code in (*range(9), *range(11, 32), *range(127, 160))}
+_CONTROL_CHARACTERS = dict.fromkeys((*range(9), *range(11, 32), *range(127, 160)), "�")
+
+
+def parse_options(pairs: Iterable[str] | None) -> dict[str, Any]:
+    """KEY=VALUE pairs, with TOML values. A bare word is text."""
+    import tomllib
+
+    options = {}
+    for pair in pairs or ():
+        key, equals, value = (part.strip() for part in pair.partition("="))
+        if not equals:
+            raise SkyseqError(f"Write --option as KEY=VALUE, not {pair!r}.")
+        try:
+            options[key] = tomllib.loads(f"value = {value}")["value"]
+        except tomllib.TOMLDecodeError:
+            options[key] = value
+    return options
+
+
+def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> None:
+    """Refuse, before any work, an output that has no folder or would replace an input."""
+    taken = {path.resolve() for path in inputs}
+    for path in filter(None, outputs):
+        if path.resolve() in taken:
+            raise SkyseqError(f"{path} is also an input or another output. Write to another name.")
+        if not path.absolute().parent.is_dir():
+            raise SkyseqError(f"Cannot write {path}: there is no folder {path.parent}.")
+        taken.add(path.resolve())
 
 
 def print_json(value: Any) -> None:

@@ -1,0 +1,109 @@
+"""Ways to announce a monitor's decisions: a log, a webhook and a command."""
+
+import json
+import os
+import subprocess
+from dataclasses import asdict
+from pathlib import Path
+from typing import Annotated, Any, Self
+from urllib.parse import urlsplit
+
+from pydantic import Field, model_validator
+
+import skyseq
+from skyseq.monitor import Announcement, Notifier
+
+
+class Log(Notifier):
+    """Append each announcement to a JSON Lines file."""
+
+    kind = "log"
+    path: Path
+
+    def send(self, announcement: Announcement) -> None:
+        with self.path.expanduser().open("a+b") as log:
+            log.seek(0)
+            before, line = log.read(), json.dumps(asdict(announcement)).encode() + b"\n"
+            # A crash can come between this write and the ledger's note of it, or in the middle of a line.
+            if line not in before:
+                log.write(line if before.endswith(b"\n") or not before else b"\n" + line)
+                log.flush()
+                os.fsync(log.fileno())
+
+
+class Webhook(Notifier):
+    """POST each announcement as JSON with a "text" key, as Slack and Mattermost take it."""
+
+    kind = "webhook"
+    url: Annotated[str | None, Field(repr=False)] = None
+    url_env: str | None = None
+
+    @model_validator(mode="after")
+    def _check_address(self) -> Self:
+        if (self.url is None) == (self.url_env is None):
+            raise ValueError("give either url, or url_env with the name of a variable that holds it.")
+        if self.url_env and not self._address():
+            raise ValueError(
+                f"the environment has no variable {self.url_env}. Set it to the webhook's address."
+            )
+        parts = urlsplit(self._address())
+        if parts.scheme not in ("http", "https") or not parts.hostname or "@" in parts.netloc:
+            raise ValueError("the address must have the form https://HOST/PATH, with no user name.")
+        return self
+
+    def _address(self) -> str:
+        return (self.url or os.environ.get(self.url_env or "", "")).strip()
+
+    def send(self, announcement: Announcement) -> None:
+        import html
+        from http.client import HTTPException
+        from urllib import error, request
+
+        class NoRedirects(request.HTTPRedirectHandler):
+            """Following one would turn the POST into a GET, and count an empty call as delivered."""
+
+            def redirect_request(self, *_: Any, **__: Any) -> None:
+                return None
+
+        # Slack reads <…> as a link or a call to the whole channel.
+        body = asdict(announcement) | {"text": html.escape(announcement.text, quote=False)}
+        headers = {"Content-Type": "application/json", "Idempotency-Key": announcement.id}
+        # A webhook's address is its secret, and the library's own errors can quote it.
+        try:
+            post = request.Request(self._address(), json.dumps(body).encode(), headers)
+            request.build_opener(NoRedirects).open(post, timeout=self.timeout_s).close()
+        except error.HTTPError as failure:
+            failure.close()
+            raise ConnectionError(f"the receiver answered HTTP {failure.code}") from None
+        except (OSError, HTTPException, ValueError) as failure:
+            cause = getattr(failure, "reason", failure)
+            raise ConnectionError(getattr(cause, "strerror", None) or type(cause).__name__) from None
+
+
+class Command(Notifier):
+    """Run a program, with no shell, and give it the announcement as JSON on standard input."""
+
+    kind = "command"
+    argv: Annotated[list[str], Field(min_length=1)]
+
+    def send(self, announcement: Announcement) -> None:
+        environment = {
+            name: value
+            for name, value in os.environ.items()
+            if not name.startswith(("GCN_CLIENT_", "KAFKA_"))
+        }
+        data = json.dumps(asdict(announcement)).encode() + b"\n"
+        # Its output would mix with the monitor's result, and its arguments may be secret.
+        try:
+            status = subprocess.run(
+                self.argv, input=data, stdout=subprocess.DEVNULL, env=environment, timeout=self.timeout_s
+            ).returncode
+        except subprocess.TimeoutExpired:
+            raise TimeoutError(f"{self.argv[0]} took more than {self.timeout_s:g} s") from None
+        if status:
+            raise ChildProcessError(f"{self.argv[0]} ended with status {status}")
+
+
+@skyseq.hookimpl
+def skyseq_notifiers() -> list[type[Notifier]]:
+    return [Log, Webhook, Command]

@@ -1,0 +1,189 @@
+"""Read Kafka partitions from the offsets that the ledger holds.
+
+Partitions are assigned, not subscribed to. The ledger is then the one authority on the place, also when it
+is restored from a backup, and a restart need not wait for the group to let go of the crashed member.
+"""
+
+import heapq
+import logging
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from datetime import UTC, datetime
+from typing import Any
+
+import skyseq
+from skyseq.monitor import Feed, Link, Message, Poll
+
+HEARTBEAT = "gcn.heartbeat"
+_MESSAGES_AT_ONCE = 2000
+_METADATA_WAIT_S = 2.0
+
+
+class KafkaFeed(Feed):
+    def __init__(
+        self,
+        make_consumer: Callable[[dict[str, Any]], Any],
+        config: dict[str, Any],
+        topics: list[str],
+        link: Link,
+        secrets: list[str],
+        timeout_s: float,
+        heartbeat_s: float,
+    ) -> None:
+        import confluent_kafka
+
+        self._kafka, self._topics, self._secrets = confluent_kafka, topics, secrets
+        self._timeout_s, self._heartbeat_s = timeout_s, heartbeat_s
+        self._offsets: dict[str, int] = dict(link.cursor or {})
+        self._assigned: set[tuple[str, int]] = set()
+        self._behind: set[tuple[str, int]] = set()
+        self._uncommitted: set[tuple[str, int]] = set()
+        self._trouble: str | None = None
+        self._started = self._last_beat = time.time()
+        self._next_look = 0.0
+        self._look_every_s = int(config.get("topic.metadata.refresh.interval.ms", 60_000)) / 1000
+        self._connected = False
+        # librdkafka's own log could quote a setting. What matters in it also comes to the error callback.
+        silent = logging.Logger("librdkafka", logging.CRITICAL + 1)
+        try:
+            self._consumer = make_consumer({**config, "error_cb": self._on_error, "logger": silent})
+        except (confluent_kafka.KafkaException, TypeError, ValueError) as error:
+            raise skyseq.SkyseqError(f"Kafka refuses the settings: {self._scrub(error)}") from None
+
+    def poll(self) -> Poll:
+        heard = self._look() if time.time() >= self._next_look else False
+        by_partition: dict[tuple[str, int], list[Any]] = {}
+        gaps: list[str] = []
+        for item in self._consumer.consume(_MESSAGES_AT_ONCE, 0.05):
+            place = (item.topic(), item.partition())
+            if item.error() and item.error().code() != self._kafka.KafkaError._PARTITION_EOF:
+                self._on_error(item.error())
+                continue
+            heard = True
+            if item.error():
+                self._behind.discard(place)
+            elif item.topic() == HEARTBEAT:
+                gaps += self._beat()
+            else:
+                gaps += self._advance(place, item.offset())
+                by_partition.setdefault(place, []).append(item)
+        messages = [
+            Message(item.value() or b"", f"{item.topic()}[{item.partition()}]@{item.offset()}")
+            for item in heapq.merge(*by_partition.values(), key=lambda item: item.timestamp()[1])
+        ]
+        trouble = self._present_trouble()
+        caught_up = self._connected and not self._behind and not trouble
+        return Poll(messages, dict(self._offsets), caught_up, heard=heard, gaps=gaps, trouble=trouble)
+
+    def acknowledge(self) -> None:
+        """The group's offsets let others see how far the monitor is. A failure here loses nothing."""
+        if self._uncommitted:
+            offsets = [
+                self._kafka.TopicPartition(*place, self._offsets[_key(place)]) for place in self._uncommitted
+            ]
+            self._uncommitted = set()
+            with suppress(self._kafka.KafkaException):
+                self._consumer.commit(offsets=offsets, asynchronous=True)
+
+    def close(self) -> None:
+        self._consumer.close()
+
+    def _look(self) -> bool:
+        """Find the partitions, also those of topics that appear later. Says whether the broker answered."""
+        try:
+            found = {
+                topic: self._consumer.list_topics(topic, _METADATA_WAIT_S).topics[topic]
+                for topic in self._topics
+            }
+        except self._kafka.KafkaException:
+            self._connected, self._next_look = False, time.time() + 1
+            return False
+        places = {(topic, partition) for topic, about in found.items() for partition in about.partitions}
+        if not self._connected and self._assigned:
+            self._recheck_ends()
+        if new := places - self._assigned:
+            self._consumer.incremental_assign(
+                [self._kafka.TopicPartition(*place, self._start_of(place)) for place in new]
+            )
+            self._assigned |= new
+            self._behind |= {place for place in new if place[0] != HEARTBEAT}
+        self._connected, self._trouble, self._next_look = True, None, time.time() + self._look_every_s
+        for topic, about in found.items():
+            if about.error and about.error.code() != self._kafka.KafkaError.UNKNOWN_TOPIC_OR_PART:
+                self._trouble = f"{topic}: {self._scrub(about.error.str())}"
+        return True
+
+    def _recheck_ends(self) -> None:
+        """After an outage, a partition that was at its end may have a backlog."""
+        for place in self._assigned:
+            with suppress(self._kafka.KafkaException):
+                low, high = self._watermarks(place)
+                if place[0] != HEARTBEAT and high > self._offsets.get(_key(place), low):
+                    self._behind.add(place)
+
+    def _start_of(self, place: tuple[str, int]) -> int:
+        if place[0] == HEARTBEAT:
+            return self._kafka.OFFSET_END
+        return self._offsets.get(_key(place), self._kafka.OFFSET_BEGINNING)
+
+    def _watermarks(self, place: tuple[str, int]) -> tuple[int, int]:
+        return self._consumer.get_watermark_offsets(self._kafka.TopicPartition(*place), _METADATA_WAIT_S) or (
+            0,
+            0,
+        )
+
+    def _advance(self, place: tuple[str, int], offset: int) -> list[str]:
+        expected = self._offsets.get(_key(place), offset)
+        self._offsets[_key(place)] = offset + 1
+        self._behind.add(place)
+        self._uncommitted.add(place)
+        if offset < expected:
+            return [f"{_key(place)} went back from offset {expected} to {offset}: the topic was made anew"]
+        if offset > expected:
+            # Transactions and compaction skip offsets too, but leave the oldest one where it was.
+            with suppress(self._kafka.KafkaException):
+                if self._watermarks(place)[0] <= expected:
+                    return []
+            return [
+                f"{_key(place)}: offsets {expected} to {offset - 1} left the broker before they were read"
+            ]
+        return []
+
+    def _beat(self) -> list[str]:
+        before, self._last_beat = self._last_beat, time.time()
+        if self._last_beat - before <= self._heartbeat_s:
+            return []
+        return [f"no heartbeat came from {_clock(before)} to {_clock(self._last_beat)}"]
+
+    def _present_trouble(self) -> str | None:
+        now = time.time()
+        if not self._connected and (self._assigned or now - self._started > self._timeout_s):
+            return self._trouble or "the broker does not answer"
+        if self._connected and HEARTBEAT in self._topics and now - self._last_beat > self._heartbeat_s:
+            return f"no heartbeat since {_clock(self._last_beat)}"
+        return self._trouble if self._connected else None
+
+    def _on_error(self, error: Any) -> None:
+        """A dead broker and refused credentials look like a quiet stream everywhere but here."""
+        codes = self._kafka.KafkaError
+        if error.code() != codes.UNKNOWN_TOPIC_OR_PART:
+            self._next_look = min(self._next_look, time.time() + 1)
+            if self._trouble is None or error.code() == codes._AUTHENTICATION:
+                self._trouble = f"{error.name()}: {self._scrub(error.str())}"
+            if error.code() in (codes._ALL_BROKERS_DOWN, codes._AUTHENTICATION):
+                self._connected = False
+
+    def _scrub(self, error: object) -> str:
+        text = str(error)
+        for secret in self._secrets:
+            text = text.replace(secret, "…")
+        return text
+
+
+def _key(place: tuple[str, int]) -> str:
+    return f"{place[0]}[{place[1]}]"
+
+
+def _clock(unix_s: float) -> str:
+    return f"{datetime.fromtimestamp(unix_s, UTC):%Y-%m-%dT%H:%M:%S}"

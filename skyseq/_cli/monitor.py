@@ -1,0 +1,135 @@
+"""Commands on a ledger: monitor, status, report, export, verify and withdraw."""
+
+import signal
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from skyseq._cli.console import Json, Plugins, PrescriptionPath, Report, check_outputs, print_json, say
+
+LedgerPath = Annotated[Path, typer.Argument(metavar="L.db", help="The ledger.")]
+LedgerOption = Annotated[Path, typer.Option("--ledger", metavar="L.db", help="The ledger.")]
+
+
+def monitor(
+    prescription: PrescriptionPath,
+    sources: Annotated[
+        list[str],
+        typer.Argument(
+            metavar="[OBSERVATORY=]SOURCE...",
+            help="A file, a folder, -, kafka://HOST:PORT/TOPICS or gcn:TOPICS.",
+        ),
+    ],
+    ledger: LedgerOption,
+    once: Annotated[bool, typer.Option("--once", help="Take what is there, and exit.")] = False,
+    notify: Annotated[
+        Path | None, typer.Option(metavar="N.toml", help="A file of [[notify]] tables.")
+    ] = None,
+    report: Report = None,
+    plugin: Plugins = None,
+    as_json: Json = False,
+) -> None:
+    """Follow live events into a ledger, and announce decisions."""
+    stops = (signal.SIGTERM, signal.SIGINT)
+    before = [signal.signal(number, _leave) for number in stops]
+    try:
+        from skyseq import Prescription
+        from skyseq.monitor import Monitor
+
+        fixed = Prescription.read(prescription)
+        check_outputs(
+            [ledger, report],
+            [prescription, *fixed._paths(), *(Path(each.rpartition("=")[2][:200]) for each in sources)],
+        )
+        follower = Monitor(fixed, ledger, sources, plugins=plugin or (), notify=notify or (), report=report)
+        for number in stops:
+            signal.signal(number, lambda *_: follower.stop())
+        state = follower.run(once=once)
+    finally:
+        for number, handler in zip(stops, before, strict=True):
+            signal.signal(number, handler)
+    print_json(state.to_dict()) if as_json else say(str(state))
+    if once and not follower.caught_up:
+        raise typer.Exit(1)
+
+
+def _leave(*_: object) -> None:
+    """Before the ledger is open there is nothing to finish."""
+    raise SystemExit(0)
+
+
+def status(ledger: LedgerPath, plugin: Plugins = None, as_json: Json = False) -> None:
+    """Show a ledger's result, its sources and its announcements."""
+    import skyseq.monitor
+
+    state = skyseq.monitor.status(ledger, plugins=plugin or ())
+    print_json(state.to_dict()) if as_json else say(str(state))
+
+
+def report(
+    ledger: LedgerPath,
+    out: Annotated[
+        Path | None, typer.Argument(metavar="[OUT.html]", help="Default: the ledger's name, with .html.")
+    ] = None,
+    plugin: Plugins = None,
+) -> None:
+    """Write a ledger's report as one self-contained page."""
+    import skyseq.monitor
+
+    out = out or ledger.with_suffix(".html")
+    check_outputs([out], [ledger])
+    skyseq.monitor.status(ledger, plugins=plugin or ()).write_report(out)
+    say(f"Wrote {out}.")
+
+
+def export(
+    ledger: LedgerPath,
+    out: Annotated[Path, typer.Argument(metavar="OUT", help="A .ecsv, .csv or .fits file.")],
+    records: Annotated[
+        bool,
+        typer.Option("--records", help="Every record received with its fate, not just the counted events."),
+    ] = False,
+    plugin: Plugins = None,
+) -> None:
+    """Write a ledger's events as a table."""
+    import skyseq.monitor
+    from skyseq._engine.export import table_format, write_table
+
+    table_format(out)
+    check_outputs([out], [ledger])
+    table = (
+        skyseq.monitor.records(ledger)
+        if records
+        else skyseq.monitor.status(ledger, plugins=plugin or ()).result.table()
+    )
+    write_table(table, out)
+    say(f"Wrote {len(table):,} rows to {out}.")
+
+
+def verify(ledger: LedgerPath, plugin: Plugins = None, as_json: Json = False) -> None:
+    """Replay a ledger against what was announced. Exit 1 if they differ."""
+    import skyseq.monitor
+
+    discrepancies = skyseq.monitor.verify(ledger, plugins=plugin or ())
+    if as_json:
+        print_json({"ok": not discrepancies, "discrepancies": discrepancies})
+    else:
+        say("\n".join(discrepancies) or "The replay agrees with every fate and announcement in the ledger.")
+    raise typer.Exit(1 if discrepancies else 0)
+
+
+def withdraw(
+    event: Annotated[str, typer.Argument(metavar="ID", help="The event's id or, if it has none, its time.")],
+    ledger: LedgerOption,
+    reason: Annotated[str, typer.Option(help="Why. It must have nothing to do with the event's direction.")],
+    observatory: Annotated[str | None, typer.Option(help="Whose event it is, if that is in doubt.")] = None,
+    plugin: Plugins = None,
+) -> None:
+    """Withdraw an event by hand, as a retraction notice would."""
+    import skyseq.monitor
+
+    if skyseq.monitor.withdraw(ledger, event, reason, observatory=observatory, plugins=plugin or ()):
+        say(f"Withdrew {event}. The monitor announces any amendment that follows.")
+    else:
+        say(f"The ledger has no event {event} yet: check the id. If that event comes, it will not count.")

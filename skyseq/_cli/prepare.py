@@ -1,0 +1,117 @@
+"""Commands for before the data: init, p0, ratio and plugins."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from skyseq._cli.console import (
+    Json,
+    Kind,
+    Plugins,
+    PrescriptionPath,
+    TestOptions,
+    parse_options,
+    print_json,
+    print_table,
+    progress_bar,
+    say,
+)
+from skyseq._errors import SkyseqError
+
+
+def init(
+    path: Annotated[Path, typer.Argument(metavar="[P.toml]", help="Where to write it.")] = Path(
+        "prescription.toml"
+    ),
+) -> None:
+    """Write a commented prescription to start from."""
+    from importlib.resources import files
+
+    try:
+        with path.open("xb") as file:
+            file.write(files("skyseq._prescription").joinpath("template.toml").read_bytes())
+    except FileExistsError:
+        raise SkyseqError(f"{path} exists already. Give another name.") from None
+    say(f"Wrote {path}. Edit it, then see its p0 and fingerprint with `skyseq p0 {path}`.")
+
+
+def p0(prescription: PrescriptionPath, plugin: Plugins = None, as_json: Json = False) -> None:
+    """Show a prescription's chance probability and fingerprint."""
+    import logging
+    from dataclasses import asdict
+
+    from skyseq import Prescription
+    from skyseq._engine.setup import Setup
+
+    with progress_bar("Computing p0"):
+        setup = Setup(Prescription.read(prescription)._bind(plugin or ()))
+    for note in setup.notes():
+        logging.getLogger("skyseq").warning("%s", note)
+    cells, fingerprint = setup.cells, setup.bound.fingerprint
+    # The threshold does not change p0, so a scan of thresholds alone still has just one.
+    regions = cells[:: setup.steps]
+    only = regions[0] if len(regions) == 1 else None
+    if as_json:
+        sources = cells[0].sources if len(setup.matchers) == 1 else None
+        keys = {"p0": only and only.p0, "error": only and only.p0_error, "sources": sources}
+        print_json({**keys, "fingerprint": fingerprint, "cells": [asdict(cell) for cell in cells]})
+        return
+    names = [site.name for site in setup.sites] if len(setup.sites) > 1 else []
+    print_table(
+        ["sources", "radius", "p0", "error", *names],
+        (
+            [cell.sources, f"{cell.radius_deg:g}°", f"{cell.p0:.7g}", f"{cell.p0_error:.0e}"]
+            + [f"{cell.p0_by_observatory[name]:.7g}" for name in names]
+            for cell in regions
+        ),
+    )
+    if not all(site.null.constant for site in setup.sites):
+        say("This is the reference p0. Under this null each event has one of its own.")
+    say(f"Fingerprint {fingerprint}")
+
+
+def ratio(
+    n: Annotated[int, typer.Option("--n", help="The number of events.")],
+    k: Annotated[int, typer.Option("--k", help="The number of hits.")],
+    p0: Annotated[float, typer.Option("--p0", help="The chance of a hit under H0.")],
+    p1: Annotated[float | None, typer.Option("--p1", help="The weakest signal sought. Default: p0.")] = None,
+    kind: Kind = "marginalized",
+    option: TestOptions = None,
+    plugin: Plugins = None,
+    as_json: Json = False,
+) -> None:
+    """Compute the likelihood ratio for k hits in n events."""
+    import math
+
+    from skyseq.stats import ln_ratio
+
+    options = parse_options(option) | ({} if p1 is None else {"p1": p1})
+    value = ln_ratio(n, k, p0, kind=kind, plugins=plugin or (), **options)
+    if as_json:
+        print_json({"kind": kind, "n": n, "k": k, "p0": p0, **options, "ln_ratio": value})
+    else:
+        say(f"ln R = {value:.10g}" + (f"  (R = {math.exp(value):.6g})" if abs(value) < 700 else ""))
+
+
+def plugins(plugin: Plugins = None, as_json: Json = False) -> None:
+    """List the plugins, and the names that they offer."""
+    from skyseq._registry import COMPONENT_HOOKS, Registry
+
+    registry = Registry(plugin or ())
+    offers = [
+        {
+            "family": hook.removeprefix("skyseq_"),
+            "kind": kind,
+            "plugin": registry.owner(member).name,
+            "summary": (member.__doc__ or "").strip().partition("\n")[0],
+        }
+        for hook in COMPONENT_HOOKS
+        for kind, member in registry.components(hook).items()
+    ]
+    if as_json:
+        print_json({"plugins": [vars(info) for info in registry.info.values()], "components": offers})
+        return
+    print_table(list(offers[0]) if offers else [], (list(offer.values()) for offer in offers))
+    say()
+    print_table(["plugin", "version"], ([info.name, info.version] for info in registry.info.values()))

@@ -1,0 +1,79 @@
+"""Commands that analyse events: run and demo."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from skyseq._cli.console import (
+    Json,
+    Plugins,
+    PrescriptionPath,
+    Report,
+    check_outputs,
+    print_json,
+    progress_bar,
+    say,
+)
+
+
+def run(
+    prescription: PrescriptionPath,
+    files: Annotated[
+        list[str], typer.Argument(metavar="[OBSERVATORY=]FILE...", help="Event lists; - is standard input.")
+    ],
+    table: Annotated[
+        Path | None, typer.Option(metavar="OUT", help="Write the per-event table (.ecsv, .csv or .fits).")
+    ] = None,
+    report: Report = None,
+    skip_bad_rows: Annotated[
+        bool, typer.Option("--skip-bad-rows", help="Leave out, and count, rows that cannot be used.")
+    ] = False,
+    scramble: Annotated[
+        bool, typer.Option("--scramble", help="Rehearse: draw each direction anew under the null.")
+    ] = False,
+    seed: Annotated[int, typer.Option(min=0, help="The seed for --scramble.")] = 0,
+    plugin: Plugins = None,
+    as_json: Json = False,
+) -> None:
+    """Run a prescription's tests on event lists."""
+    from skyseq import Analysis, Prescription
+    from skyseq._engine.export import table_format
+
+    if table:
+        table_format(table)
+    with progress_bar("Analysing") as progress:
+        analysis = Analysis(
+            Prescription.read(prescription), plugin or (), scramble=seed if scramble else None
+        )
+        named = [analysis._setup.split_name(file) for file in files]
+        inputs = [prescription, *analysis.prescription._paths(), *(Path(file) for _, file in named)]
+        check_outputs([table, report], inputs)
+        result = analysis.run(
+            [{name: file} for name, file in named], skip_bad_rows=skip_bad_rows, progress=progress
+        )
+    print_json(result.to_dict()) if as_json else say(str(result))
+    if table:
+        result.write_table(table)
+    if report:
+        result.write_report(report)
+
+
+def demo(
+    seed: Annotated[int, typer.Option(min=0, help="The seed of the simulated events.")] = 1,
+    report: Annotated[
+        Path | None, typer.Option(metavar="OUT.html", help="Write the report of the sky with a signal.")
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Test two simulated skies, one with a signal and one without."""
+    from skyseq import _demo
+
+    results = _demo.demo(seed)
+    if as_json:
+        print_json({key: result.to_dict() for key, result in results.items()})
+    else:
+        say(f"\n{'─' * 72}\n".join(map(str, results.values())))
+        say("\nNext: `skyseq init my.toml`, edit it, then `skyseq run my.toml EVENTS`.")
+    if report:
+        results["signal"].write_report(report)

@@ -1,0 +1,26 @@
+"""A first look: seeded simulated skies, one with a signal and one without."""
+
+from skyseq._engine.analysis import Analysis
+from skyseq._engine.result import Result
+from skyseq._prescription.prescription import Prescription
+from skyseq.design import simulate_events
+
+EVENTS = 400
+SIGNAL_FRACTION = 0.15
+
+
+def demo(seed: int = 1) -> dict[str, Result]:
+    """The two results, under the keys "signal" and "background"."""
+    results = {}
+    for key, fraction in (("signal", SIGNAL_FRACTION), ("background", 0.0)):
+        origin = f"{fraction:.0%} of events from the sources" if fraction else "no signal"
+        prescription = Prescription(
+            name=f"Simulated sky with {origin}",
+            radius="6 deg",
+            catalog={"builtin": "radio-galaxies"},
+            observatory={"simulated": {"exposure": "auger"}},
+            test={"kind": "marginalized", "delta": 0.05, "alpha": 0.001, "beta": 0.001},
+        )
+        events = simulate_events(prescription, EVENTS, fraction=fraction, smearing="3 deg", seed=seed)
+        results[key] = Analysis(prescription).run(events)
+    return results

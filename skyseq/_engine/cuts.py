@@ -1,0 +1,200 @@
+"""Which events an observatory's cuts let through, and which rows they cannot judge."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skyseq._arrays import Flags
+from skyseq._clock import NO_TIME
+from skyseq._errors import InputError
+from skyseq._events import BadRow, EventList
+from skyseq._prescription.plan import Observatory, Plan
+from skyseq._prescription.where import Condition, find_column
+from skyseq.reading._hints import ANGLE_ROLES
+
+# A threshold and an energy given in different units can differ by a rounding error.
+ENERGY_SLACK = 1e-12
+
+
+@dataclass(frozen=True)
+class Cut:
+    """A named test of events. `unknown` marks those whose value for `role` is lacking."""
+
+    name: str
+    passes: Callable[[EventList], Flags]
+    unknown: Callable[[EventList], Flags] | None = None
+    role: str = ""
+
+
+def _no_time(events: EventList) -> Flags:
+    return events.tai_us == NO_TIME
+
+
+def _no_energy(events: EventList) -> Flags:
+    return np.isnan(events.energy_eev)
+
+
+def _on_column(key: str, condition: Condition) -> Cut:
+    return Cut(
+        f"where.{key}",
+        lambda events: condition.passes(events.fields[key]),
+        lambda events: condition.unreadable(events.fields[key]),
+        key,
+    )
+
+
+class Cuts:
+    """One observatory's cuts, in the order in which they are counted."""
+
+    def __init__(self, name: str, observatory: Observatory, plan: Plan) -> None:
+        self._key, self._observatory = f"observatory.{name}", observatory
+        self.cuts = [*self._on_time(plan), *self._on_energy(), *self._on_zenith()]
+        self.cuts += [_on_column(key, condition) for key, condition in sorted(observatory.where.items())]
+        if mask := observatory.mask:
+            self.cuts.append(
+                Cut("mask", lambda events: np.asarray(mask.keeps(events.ra_deg, events.dec_deg)))
+            )
+        null = observatory.null
+        self._needs_time = null.needs_time or any(cut.role == "time" for cut in self.cuts)
+
+    def _on_time(self, plan: Plan) -> list[Cut]:
+        start, end = plan.start_tai_us, plan.end_tai_us
+        cuts = []
+        if start is not None:
+            cuts.append(Cut("start", lambda events: events.tai_us >= start, _no_time, "time"))
+        if end is not None:
+            cuts.append(Cut("end", lambda events: events.tai_us <= end, _no_time, "time"))
+        return cuts
+
+    def _on_energy(self) -> list[Cut]:
+        cuts = []
+        if self._observatory.min_energy_eev:
+            low = min(self._observatory.min_energy_eev) * (1 - ENERGY_SLACK)
+            cuts.append(Cut("min_energy", lambda events: events.energy_eev >= low, _no_energy, "energy"))
+        if self._observatory.max_energy_eev is not None:
+            high = self._observatory.max_energy_eev * (1 + ENERGY_SLACK)
+            cuts.append(Cut("max_energy", lambda events: events.energy_eev <= high, _no_energy, "energy"))
+        return cuts
+
+    def _on_zenith(self) -> list[Cut]:
+        """A list without zenith angles passes the exposure's own range, but not a cut that was asked for."""
+        low, high = self._observatory.min_zenith_deg, self._observatory.max_zenith_deg
+        self._needs_zenith = (low, high) != (None, None)
+        limits = self._observatory.exposure.zenith_range_deg
+        if not (limits or self._needs_zenith):
+            return []
+        least, most = limits or (low or 0.0, math.inf if high is None else high)
+
+        def unknown(events: EventList) -> Flags:
+            return np.isnan(events.zenith_deg) & (self._needs_zenith or "zenith" in events._reading.columns)
+
+        return [
+            Cut(
+                "zenith",
+                lambda events: ~((events.zenith_deg < least) | (events.zenith_deg > most)),
+                unknown,
+                "zenith",
+            )
+        ]
+
+    def fates(self, events: EventList) -> NDArray[np.object_]:
+        """For each event, the name of the first cut that removes it, or None."""
+        fates = np.full(len(events), None)
+        for cut in reversed(self.cuts):
+            fates[~cut.passes(events)] = cut.name
+        return fates
+
+    def plainly_pass(self, event: EventList) -> bool:
+        """Whether one event passes every cut with nothing in doubt. If not, `prepare` and `fates` say more."""
+        if (self._needs_time and event.tai_us[0] == NO_TIME) or event.date_only[0]:
+            return False
+        if self._needs_zenith and math.isnan(event.zenith_deg[0]):
+            return False
+        if not all(key in event.fields for key in self._observatory.where):
+            return False
+        return all(cut.passes(event)[0] for cut in self.cuts)
+
+    def prepare(self, events: EventList) -> EventList:
+        """One file's events, with those that the cuts cannot judge moved among its bad rows.
+
+        Raises InputError if the file as a whole lacks something that the prescription needs.
+        """
+        if not len(events):
+            return events
+        self._check_columns(events)
+        events, notes = self._find_columns(events)
+        undecided = np.ones(len(events), dtype=bool)
+        doubts = []
+        for cut in self.cuts:
+            unknown = cut.unknown(events) if cut.unknown else np.zeros(len(events), dtype=bool)
+            undecided &= cut.passes(events) | unknown
+            doubts.append((cut, unknown))
+        bad: dict[int, BadRow] = {}
+        flaws = {(row.line, row.role): row for row in events._reading.flaws}
+        for cut, unknown in doubts:
+            for row in np.flatnonzero(unknown & undecided).tolist():
+                bad.setdefault(row, flaws.get((events.line[row], cut.role)) or _bad_row(events, row, cut))
+        reading = events._reading
+        bad_rows = tuple(sorted((*reading.bad_rows, *bad.values()), key=lambda row: row.line))
+        kept = events[np.delete(np.arange(len(events)), list(bad))] if bad else events
+        return replace(kept, _reading=replace(reading, bad_rows=bad_rows, notes=(*reading.notes, *notes)))
+
+    def _check_columns(self, events: EventList) -> None:
+        file, reading, null = events.file[0], events._reading, self._observatory.null
+        energy = any(cut.role == "energy" for cut in self.cuts)
+        wanted = {
+            "time": self._needs_time and _no_time(events).any(),
+            "energy": energy and _no_energy(events).all(),
+            "zenith": self._needs_zenith and np.isnan(events.zenith_deg).all(),
+        }
+        for role, lacking in wanted.items():
+            used = lacking or any(cut.role == role for cut in self.cuts) or role == "time"
+            if used and role in reading.unusable:
+                raise InputError(reading.unusable[role])
+            if lacking and (role == "time" or role not in reading.columns):
+                raise InputError(
+                    f"{file} gives no {role}, which the prescription needs. If it has such a column, "
+                    f'name it under [{self._key}] with columns = {{ {role} = "…" }}.'
+                )
+        if null.needs_time_of_day and events.date_only.any():
+            raise InputError(
+                f"{file}, line {events.line[events.date_only.argmax()]}: there is a date but no time of day, "
+                f'which the null {null.kind!r} needs. Use null = "constant" or "declination".'
+            )
+
+    def _find_columns(self, events: EventList) -> tuple[EventList, list[str]]:
+        """Make each column that ``where`` names available under that very name."""
+        notes, aliases = [], {}
+        roles = {column: role for role, column in events._reading.columns.items()}
+        for key in self._observatory.where:
+            try:
+                name = find_column(key, events.fields)
+            except LookupError as error:
+                raise InputError(f"{self._key}.where: in {events.file[0]} {error}") from None
+            if name != key:
+                aliases[key] = events.fields[name]
+            harmless = not self._observatory.null.constant and roles.get(name) == "dec"
+            if roles.get(name) in ANGLE_ROLES and not harmless:
+                notes.append(
+                    f"{self._key}.where.{key} cuts on direction, which p0 does not allow for: the result is "
+                    "wrong unless the exposure has the same cut. A mask applies to events and p0 alike."
+                )
+        zenith_cut = any(cut.name == "zenith" for cut in self.cuts)
+        if zenith_cut and np.isnan(events.zenith_deg).all():
+            notes.append(
+                f"{self._key}: events without a zenith angle are taken to lie within the exposure's range."
+            )
+        fields: Mapping[str, NDArray[Any]] = {**events.fields, **aliases} if aliases else events.fields
+        return replace(events, fields=fields), notes
+
+
+def _bad_row(events: EventList, row: int, cut: Cut) -> BadRow:
+    if cut.name.startswith("where."):
+        reason = f"column {cut.role!r}: {str(events.fields[cut.role][row])!r} is not a number"
+    else:
+        reason = f"column {events._reading.columns.get(cut.role, cut.role)!r} is blank"
+    return BadRow(events.file[row], int(events.line[row]), f"{reason}, and {cut.name} cuts on it", cut.role)

@@ -1,0 +1,207 @@
+"""From whatever a user hands over to one ordered batch, in which each event stands once."""
+
+import logging
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
+from os import PathLike
+from typing import Any
+
+import numpy as np
+
+from skyseq._clock import NO_TIME, SECOND_US
+from skyseq._engine.batch import Batch
+from skyseq._engine.setup import Setup
+from skyseq._errors import InputError
+from skyseq._events import BadRow, Event, EventList, list_rows
+from skyseq.reading._order import in_order
+
+logger = logging.getLogger("skyseq")
+
+NO_TIMES = (
+    "The events have no times, so they count in row order. Only the final R is free of that order: the "
+    "decisions and p-values mean nothing if the rows are sorted by position or energy."
+)
+LATE = "Some events came after later ones. They count in their order of arrival."
+
+
+Identity = tuple[str | None, int, float, float]
+"""An event's id, time and direction."""
+
+
+class Seen:
+    """The events that one observatory has been given. A batch is indexed only if more events follow it."""
+
+    def __init__(self) -> None:
+        self._times: dict[str, int] = {}
+        self._had_id: dict[tuple[int, float, float], bool] = {}
+        self._unindexed: list[EventList] = []
+
+    def __bool__(self) -> bool:
+        return bool(self._times or self._had_id or self._unindexed)
+
+    def add(self, event: Identity) -> None:
+        if event[0] is not None:
+            self._times[event[0]] = event[1]
+        if event[1] != NO_TIME:
+            self._had_id[event[1:]] = event[0] is not None
+
+    def add_all(self, events: EventList) -> None:
+        if len(events):
+            self._unindexed.append(events)
+
+    def has_id(self, event_id: str | None) -> bool:
+        while self._unindexed:
+            for event in identities(self._unindexed.pop()):
+                self.add(event)
+        return event_id in self._times
+
+    def has(self, event: Identity) -> bool:
+        """Two ids tell two events apart. Where one lacks its id, the time and the direction decide."""
+        event_id, tai_us = event[:2]
+        if self.has_id(event_id) and event_id is not None:
+            if abs(self._times[event_id] - tai_us) > SECOND_US:
+                raise InputError(f"The id {event_id!r} was given before, at a time more than a second away.")
+            return True
+        had_id = self._had_id.get(event[1:])
+        return had_id is not None and not (had_id and event_id is not None)
+
+
+def identities(events: EventList) -> Iterator[Identity]:
+    return zip(
+        *(each.tolist() for each in (events.id, events.tai_us, events.ra_deg % 360, events.dec_deg)),
+        strict=True,
+    )
+
+
+@dataclass
+class LeftOut:
+    """What never reached the engine."""
+
+    bad_rows: list[BadRow] = field(default_factory=list)
+    repeats: int = 0
+    retracted: int = 0
+    test_notices: int = 0
+
+
+class Intake:
+    def __init__(self, setup: Setup) -> None:
+        self._setup = setup
+        self._seen = [Seen() for _ in setup.sites]
+        self._retracted: list[set[str]] = [set() for _ in setup.sites]
+        self._latest_us = NO_TIME
+        self.left_out = LeftOut()
+        self.readers: dict[type, object] = {}
+        self.notes: dict[str, None] = {}
+
+    def note(self, text: str) -> None:
+        if text not in self.notes:
+            self.notes[text] = None
+            logger.warning("%s", text)
+
+    def is_new(self, index: int, event: Identity) -> bool:
+        """For a single event. One that is not new is counted among those left out."""
+        if event[0] in self._retracted[index]:
+            self.left_out.retracted += 1
+            return False
+        if self._seen[index].has(event):
+            self._repeated(1)
+            return False
+        return True
+
+    def admit(self, index: int, event: Identity) -> None:
+        self._seen[index].add(event)
+        self._arrived(event[1], event[1])
+
+    def take(self, given: Any, skip_bad_rows: bool) -> Batch:
+        """Read, check, order and merge. If anything is refused, nothing has been taken."""
+        lists: list[list[EventList]] = [[] for _ in self._setup.sites]
+        for index, events in self._load(given, None):
+            lists[index].append(self._setup.sites[index].cuts.prepare(events))
+        readings = [events._reading for own in lists for events in own]
+        bad_rows = [row for reading in readings for row in reading.bad_rows]
+        if bad_rows and not skip_bad_rows:
+            raise InputError(
+                f"{len(bad_rows):,} of the rows cannot be used:\n{list_rows(bad_rows)}\nMend them, or leave "
+                "them out with --skip-bad-rows (skip_bad_rows=True in Python)."
+            )
+        parts, repeats, retracted = zip(
+            *(self._distinct(index, own) for index, own in enumerate(lists)), strict=True
+        )
+        batch = Batch.by_time(parts, [site.name for site in self._setup.sites])
+        for index, own in enumerate(lists):
+            self._seen[index].add_all(parts[index])
+            self._retracted[index].update(*(events._reading.retracted for events in own))
+        for reading in readings:
+            self.left_out.test_notices += len(reading.test_notices)
+            self.readers |= {type(reader): reader for reader in reading.readers}
+            for note in reading.notes:
+                self.note(note)
+        if bad_rows:
+            logger.warning("Skipping these rows:\n%s", list_rows(bad_rows))
+        self.left_out.bad_rows += bad_rows
+        self.left_out.retracted += sum(retracted)
+        self._repeated(sum(repeats) + sum(reading.repeats for reading in readings))
+        if len(batch):
+            tai_us = batch.column("tai_us")
+            self._arrived(int(tai_us[0]), int(tai_us[-1]))
+        return batch
+
+    def _load(self, given: Any, name: str | None) -> Iterator[tuple[int, EventList]]:
+        setup = self._setup
+        if isinstance(given, EventList):
+            index = setup.site_index(name, str(given.file[0]) if len(given) else "events")
+            yield index, setup.sites[index].reread(given)
+        elif (
+            isinstance(given, str | PathLike) or hasattr(given, "colnames") or hasattr(given, "transform_to")
+        ):
+            index = setup.site_index(name, str(given) if isinstance(given, str | PathLike) else "events")
+            yield index, setup.sites[index].read(given, setup.bound.registry)
+        elif isinstance(given, Mapping) and name is None:
+            for own_name, own in given.items():
+                yield from self._load(own, own_name)
+        elif isinstance(given, Iterable):
+            loose: dict[int, list[Event]] = {}
+            for each in given:
+                if isinstance(each, Event):
+                    loose.setdefault(setup.site_index(name or each.observatory, "events"), []).append(each)
+                else:
+                    yield from self._load(each, name)
+            yield from ((index, EventList.from_events(own)) for index, own in loose.items())
+        else:
+            raise InputError(
+                f"{given!r} is not an event list. Give a path, a Table, a SkyCoord or Event objects; for bare "
+                "hit/miss flags, use skyseq.FlagAnalysis."
+            )
+
+    def _distinct(self, index: int, lists: list[EventList]) -> tuple[EventList, int, int]:
+        """One observatory's new events in time order, and how many were repeats or retracted."""
+        seen = self._seen[index]
+        withdrawn = self._retracted[index].union(*(events._reading.retracted for events in lists))
+        if counted := [key for key in withdrawn if seen.has_id(key)]:
+            raise InputError(
+                f"The event {counted[0]} is retracted, but has counted already. Start a new analysis."
+            )
+        events = EventList.join([each for each in lists if len(each)] or [EventList.from_columns([], [])])
+        rows, repeats = in_order(
+            events, latest_revision=self._setup.sites[index].observatory.settle_s is not None
+        )
+        ordered = len(rows)
+        if withdrawn:
+            rows = rows[[key not in withdrawn for key in events.id[rows]]]
+        standing = len(rows)
+        if seen and standing:
+            rows = rows[[not seen.has(each) for each in identities(events[rows])]]
+        unchanged = len(rows) == len(events) and np.array_equal(rows, np.arange(len(rows)))
+        return events if unchanged else events[rows], repeats + standing - len(rows), ordered - standing
+
+    def _repeated(self, number: int) -> None:
+        self.left_out.repeats += number
+        if number:
+            self.note("Some events were given more than once. Each counts once.")
+
+    def _arrived(self, first_us: int, last_us: int) -> None:
+        if first_us == NO_TIME:
+            self.note(NO_TIMES)
+        elif first_us < self._latest_us:
+            self.note(LATE)
+        self._latest_us = max(self._latest_us, last_us)

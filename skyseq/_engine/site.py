@@ -1,0 +1,110 @@
+"""One observatory at work: from its events to their flags and chances, in every region of a scan."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skyseq._arrays import Flags, Floats
+from skyseq._engine.cuts import Cuts
+from skyseq._errors import PluginError, PrescriptionError, SkyseqError
+from skyseq._events import EventList
+from skyseq._prescription.plan import Plan
+from skyseq._registry import Registry
+from skyseq.reading._events import load_events
+from skyseq.reading._hints import Hints
+from skyseq.sky import Chance, Kernel, Region, Sources
+
+
+class Site:
+    """An observatory's cuts and null, with a region for each catalog cut and radius."""
+
+    def __init__(self, name: str, plan: Plan, alternatives: Sequence[Sources]) -> None:
+        self.name = name
+        self.observatory = observatory = plan.observatory[name]
+        self.null = observatory.null
+        self.cuts = Cuts(name, observatory, plan)
+        self.regions = [
+            Region(sources, radius_deg, observatory.exposure, observatory.mask)
+            for sources in alternatives
+            for radius_deg in plan.radius_deg
+        ]
+        if self.null.one_region and len(self.regions) > 1:
+            raise PrescriptionError(
+                f"observatory.{name}.null: {self.null.kind!r} holds for one radius and one catalog, so these "
+                "cannot be scanned."
+            )
+        self.references: list[Chance] = []
+        for region in self.regions:
+            self._ask("check", region)
+            self.references.append(self._ask("reference", region))
+
+    @cached_property
+    def kernels(self) -> list[Kernel]:
+        kernels = [Kernel(region) for region in self.regions]
+        self._ask("mean_score", EventList.from_columns([], []), kernels[0])
+        return kernels
+
+    def read(self, source: Any, registry: Registry, name: str | None = None) -> EventList:
+        return load_events(source, self.observatory, registry, name=name)
+
+    def reread(self, events: EventList) -> EventList:
+        """Apply the observatory's ``columns`` and ``units`` to a list that was read without them."""
+        hinted = self.observatory.model_fields_set & Hints.model_fields.keys()
+        return events._reading.again(self.observatory) if hinted and events._reading.again else events
+
+    def impossible(self, events: EventList) -> Flags:
+        return np.asarray(self._ask("impossible", events, self.regions[0]), dtype=bool)
+
+    def draw(self, events: EventList, rng: np.random.Generator, region: int) -> tuple[Floats, Floats]:
+        return self._ask("draw", events, self.regions[region], rng)
+
+    def p0(self, events: EventList, region: int) -> Floats:
+        if self.null.constant:
+            return np.full(len(events), self.references[region].value)
+        return self._numbers("p0", events, self.regions[region], lambda p0: (p0 >= 0) & (p0 <= 1))
+
+    def odds(self, events: EventList, region: int, with_kernel: bool) -> Floats:
+        """Three rows: each event's p0, score and null score. The scores are 1 unless a test needs them."""
+        rows = np.ones((3, len(events)))
+        if len(events):
+            rows[0] = self.p0(events, region)
+        if len(events) and with_kernel:
+            kernel = self.kernels[region]
+            rows[1] = kernel.score(events.ra_deg, events.dec_deg)
+            rows[2] = self._numbers(
+                "mean_score", events, kernel, lambda mean: np.isfinite(mean) & (mean >= 0)
+            )
+        return rows
+
+    def _numbers(
+        self, method: str, events: EventList, of: object, valid: Callable[[Floats], Flags]
+    ) -> Floats:
+        answer = self._ask(method, events, of)
+        try:
+            values: NDArray[Any] = np.broadcast_to(np.asarray(answer, dtype=float), len(events))
+        except (TypeError, ValueError):
+            raise PluginError(f"The null {self._kind} must give one {method} for each event.") from None
+        if not (good := valid(values)).all():
+            row = good.argmin()
+            raise PluginError(
+                f"The null {self._kind} gave {method} = {values[row]} for {events.file[row]}, "
+                f"line {events.line[row]}. That cannot be."
+            )
+        return values
+
+    @property
+    def _kind(self) -> str:
+        return repr(getattr(self.null, "kind", type(self.null).__name__))
+
+    def _ask(self, method: str, *arguments: Any) -> Any:
+        try:
+            return getattr(self.null, method)(*arguments)
+        except PrescriptionError as error:
+            raise PrescriptionError(f"observatory.{self.name}: {error}") from None
+        except SkyseqError:
+            raise
+        except Exception as error:
+            raise PluginError(f"The null {self._kind} raised in {method}(): {error!r}") from error

@@ -1,0 +1,1 @@
+"""The prescription: everything that is fixed before the data."""

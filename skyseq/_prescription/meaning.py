@@ -1,0 +1,128 @@
+"""A prescription's meaning as plain values: what the fingerprint hashes, and what a ledger compares.
+
+An option left at its default is left out, so that a release can add options without changing any
+fingerprint. A default must therefore never change.
+"""
+
+import hashlib
+import json
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import numpy as np
+
+from skyseq import _clock
+from skyseq._component import Component, DataFile, Options
+from skyseq._errors import PrescriptionError
+from skyseq._prescription.catalog import Selection
+from skyseq._prescription.plan import Plan
+from skyseq.sky import Sources
+from skyseq.stats._prior import FunctionPrior
+
+
+def meaning(plan: Plan, selection: Selection) -> dict[str, Any]:
+    """Labels and observers do not count, and the catalog counts by its sources, not by its file."""
+    keys = _table(plan, skip=("name", "observer", "catalog"))
+    for test in keys.get("test", ()):
+        test.pop("name", None)
+    keys["catalog"] = {
+        "where": _plain(plan.catalog.where),
+        "sources": [_sources(each) for each in selection.alternatives],
+    }
+    return keys
+
+
+def fingerprint(keys: dict[str, Any]) -> str:
+    return _digest(json.dumps(keys, sort_keys=True).encode())
+
+
+def differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
+    """Each key at which two meanings differ, in words."""
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in sorted(old.keys() | new.keys()):
+            yield from differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+    elif isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        for number, pair in enumerate(zip(old, new, strict=True), 1):
+            yield from differences(*pair, f"{key}[{number}]" if len(old) > 1 else key)
+    elif old != new:
+        was, now = ("not set" if value is None else json.dumps(value) for value in (old, new))
+        yield f"{key}: was {was}, is now {now}"
+
+
+def components(value: Any) -> Iterator[Component]:
+    """Every component within a table, however deep."""
+    if isinstance(value, Component):
+        yield value
+    if isinstance(value, Options):
+        value = [getattr(value, name) for name in type(value).model_fields]
+    for part in (
+        value.values() if isinstance(value, dict) else value if isinstance(value, list | tuple) else ()
+    ):
+        yield from components(part)
+
+
+def _digest(data: bytes) -> str:
+    return hashlib.sha256(data).hexdigest()
+
+
+def _sources(sources: Sources) -> str:
+    # Rounded to 1e-7°, so that a library's last digit in a change of frame does not count.
+    steps = np.rint(np.array([sources.ra_deg % 360, sources.dec_deg]) * 1e7).astype(np.int64)
+    content = [sources.name.tolist(), steps.tolist(), _plain(sources.weight)]
+    return f"{len(sources)} sources, sha256 {_digest(json.dumps(content).encode())}"
+
+
+def _table(table: Options, skip: tuple[str, ...] = ()) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    if isinstance(table, Component):
+        keys[table.name_key] = getattr(table, "kind", type(table).__qualname__)
+    for name, info in type(table).model_fields.items():
+        if name in skip:
+            continue
+        value = _plain(getattr(table, name), name)
+        if info.is_required() or value != _plain(info.get_default(call_default_factory=True), name):
+            keys[info.alias or name] = value
+    return keys
+
+
+def _plain(value: Any, name: str = "") -> Any:
+    match value:
+        case FunctionPrior():
+            nodes, ln_weights = value.grid(0.0, 0.0)
+            shape = np.histogram(nodes, 1000, (0, 1), weights=np.exp(ln_weights))[0]
+            return {"kind": value.kind, "shape": _digest(" ".join(f"{mass:.6g}" for mass in shape).encode())}
+        case Options():
+            return _table(value)
+        case DataFile():
+            return f"sha256 {_digest(value.data)}"
+        case Mapping():
+            return {str(key): _plain(each) for key, each in value.items()}
+        case list() | tuple():
+            return [_plain(each, name) for each in value]
+        case np.ndarray() | np.generic():
+            return _plain(np.asarray(value).tolist(), name)
+        case None | bool() | str():
+            return value
+        case int() | float():
+            return _number(value, name)
+    return _other(value, name)
+
+
+def _number(value: float, name: str) -> str | float:
+    if name.endswith("_tai_us"):
+        return str(_clock.iso_from_tai(np.array([value], dtype=np.int64))[0])
+    for suffix, unit in (("_deg", "deg"), ("_eev", "EeV"), ("_s", "s")):
+        if name.endswith(suffix):
+            return f"{value + 0:.12g} {unit}"
+    return int(value) if float(value).is_integer() else float(f"{value:.12g}")
+
+
+def _other(value: Any, name: str) -> Any:
+    from pydantic_core import PydanticSerializationError, to_jsonable_python
+
+    try:
+        return to_jsonable_python(sorted(value) if isinstance(value, set | frozenset) else value)
+    except PydanticSerializationError:
+        raise PrescriptionError(
+            f"The option {name} = {value!r} cannot enter the fingerprint. Use numbers, text, lists or a file."
+        ) from None

@@ -1,0 +1,198 @@
+"""The prescription as users hold it: written in TOML or Python, and bound to plugins when it is used."""
+
+import codecs
+import json
+import re
+import tomllib
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+from functools import cached_property
+from os import PathLike, fspath
+from pathlib import Path
+from typing import Any, Self
+
+from pydantic import ValidationError
+
+from skyseq._component import Context, validate
+from skyseq._errors import PrescriptionError
+from skyseq._mistakes import mistakes
+from skyseq._prescription.catalog import Selection, select_sources
+from skyseq._prescription.meaning import fingerprint, meaning
+from skyseq._prescription.plan import Plan
+from skyseq._quantities import to_iso
+from skyseq._registry import Registry
+
+MAX_TOML_BYTES = 2**24
+
+
+@dataclass(frozen=True)
+class Bound:
+    """A prescription whose names have all been found among the plugins, with its catalog read."""
+
+    plan: Plan
+    selection: Selection
+    registry: Registry
+    text: str
+
+    @cached_property
+    def meaning(self) -> dict[str, Any]:
+        return meaning(self.plan, self.selection)
+
+    @cached_property
+    def fingerprint(self) -> str:
+        return fingerprint(self.meaning)
+
+
+@dataclass(frozen=True)
+class Snapshot:
+    """All that a prescription needs, away from its files: a JSON document, and the files that it names."""
+
+    document: str
+    files: dict[str, bytes]
+
+
+class Prescription:
+    """Everything that is fixed before the data. The keyword arguments are the keys of the TOML file.
+
+    In Python, values may also be Quantities, times, components, and a SkyCoord or Table as the catalog's
+    ``sources``. A name that no installed plugin offers is looked up when an `Analysis` brings its plugins.
+    """
+
+    def __init__(self, **keys: Any) -> None:
+        self._setup(keys)
+
+    def _setup(
+        self,
+        keys: dict[str, Any],
+        context: Context | None = None,
+        origin: str = "",
+        text: str = "",
+        selection: Selection | None = None,
+    ) -> None:
+        self._keys, self._origin, self._text = _copy(keys), origin, text
+        self._context = context or Context()
+        self._selection = selection
+        try:
+            self._plan(self._context)
+        except PrescriptionError as error:
+            cause = error.__cause__
+            if not isinstance(cause, ValidationError) or not _only_unknown_kinds(cause):
+                raise
+
+    @classmethod
+    def read(cls, path: str | PathLike[str]) -> Self:
+        """Read a TOML file. The paths in it are relative to that file."""
+        text, keys = read_toml(Path(path))
+        prescription = cls.__new__(cls)
+        prescription._setup(keys, Context(folder=Path(path).absolute().parent), fspath(path), text)
+        return prescription
+
+    @property
+    def name(self) -> str:
+        return str(self._keys.get("name", ""))
+
+    @property
+    def fingerprint(self) -> str:
+        """SHA-256 of the meaning, with the catalog's sources and the contents of the files named.
+
+        A prescription that needs plugins of its own has its fingerprint on the analysis's result.
+        """
+        return self._bind().fingerprint
+
+    def __repr__(self) -> str:
+        return f"<Prescription {self.name or self._origin!r}>"
+
+    def _plan(self, context: Context) -> Plan:
+        return validate(Plan, self._keys, context, self._origin)
+
+    def _bind(self, plugins: Iterable[object] = ()) -> Bound:
+        plugins = list(plugins)
+        context = replace(self._context, registry=Registry(plugins)) if plugins else self._context
+        plan = self._plan(context)
+        if self._selection is None:
+            try:
+                self._selection = select_sources(plan.catalog, context)
+            except PrescriptionError as error:
+                raise PrescriptionError(f"{self._origin}: {error}".removeprefix(": ")) from None
+        return Bound(plan, self._selection, context.registry, self._text)
+
+    def _paths(self) -> list[Path]:
+        """The files that the prescription names."""
+        names = [*self._context.files, self._keys["catalog"].get("path")]
+        return [self._context.folder / Path(name).expanduser() for name in names if name]
+
+    def _snapshot(self, plugins: Iterable[object] = ()) -> Snapshot:
+        selection = self._bind(plugins).selection
+        # The selected sources are stored instead, so the catalog's origin need not be found again.
+        catalog = {"sources": [], "where": self._keys["catalog"].get("where", {})}
+        keys = {key: value for key, value in self._keys.items() if key != "observer"} | {"catalog": catalog}
+        document = {"keys": keys, "text": self._text, "catalog": selection.to_json()}
+        return Snapshot(json.dumps(document, default=_storable), dict(self._context.files))
+
+    @classmethod
+    def _restore(cls, snapshot: Snapshot, origin: str) -> Self:
+        document = json.loads(snapshot.document)
+        prescription = cls.__new__(cls)
+        selection = Selection.from_json(document["catalog"])
+        prescription._setup(
+            document["keys"], Context(files=dict(snapshot.files)), origin, document["text"], selection
+        )
+        return prescription
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {**vars(self), "_context": (self._context.folder, self._context.files)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, _context=Context(Registry(), *state["_context"]))
+
+
+def _copy(value: Any) -> Any:
+    """Tables and lists are copied, so that the caller's later edits do not reach a fixed prescription."""
+    if isinstance(value, Mapping):
+        return {key: _copy(each) for key, each in value.items()}
+    return [_copy(each) for each in value] if isinstance(value, list | tuple) else value
+
+
+def _only_unknown_kinds(error: ValidationError) -> bool:
+    return all(details["type"] == "unknown_kind" for details in mistakes(error))
+
+
+def _storable(value: Any) -> Any:
+    if isinstance(value, date) or hasattr(value, "utc"):
+        return to_iso(value)
+    if isinstance(value, PathLike):
+        return fspath(value)
+    if hasattr(value, "unit"):
+        return list(value) if value.shape else f"{float(value.value)!r} {value.unit}"
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise PrescriptionError(
+        f"{value!r} cannot be stored in a ledger. Offer its class from a plugin, and name it by its kind."
+    )
+
+
+def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
+    """A TOML file's text and keys, whichever encoding and line ends an editor gave it."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(MAX_TOML_BYTES + 1)
+    except OSError as error:
+        raise PrescriptionError(f"Cannot read {path}: {error.strerror}.") from None
+    if len(data) > MAX_TOML_BYTES:
+        raise PrescriptionError(f"{path} is larger than the limit of {MAX_TOML_BYTES >> 20} MiB.")
+    try:
+        wide = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
+        text = re.sub("\r\n?", "\n", data.decode("utf-16" if wide else "utf-8-sig"))
+    except UnicodeDecodeError as error:
+        line = data.count(b"\n", 0, error.start) + 1
+        raise PrescriptionError(f"{path}, line {line}: this is not UTF-8 text. Save it as UTF-8.") from None
+    try:
+        return text, tomllib.loads(text)
+    except RecursionError:
+        raise PrescriptionError(f"{path} nests its tables or lists too deeply.") from None
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"at line (\d+)", str(error))
+        shown = f"\n  {text.split(chr(10))[int(place[1]) - 1][:200]}" if place else ""
+        hint = 'Text and values with units go in straight quotes, as in radius = "3.1 deg".'
+        raise PrescriptionError(f"{path} is not valid TOML: {error}.{shown}\n{hint}") from None

@@ -1,0 +1,121 @@
+"""Cuts on any column of a catalog or an event list."""
+
+import math
+from collections.abc import Callable, Mapping
+from fnmatch import fnmatchcase
+from typing import Annotated, Any, Self
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import BeforeValidator, model_validator
+
+from skyseq._arrays import Flags, Floats
+from skyseq._component import Context, Options
+from skyseq._errors import suggest
+
+
+def as_list(value: Any) -> list[Any]:
+    """One value or several, as a list."""
+    several = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
+    return list(value) if several else [value]
+
+
+Globs = Annotated[list[str], BeforeValidator(as_list)]
+
+
+class Condition(Options):
+    """What a column's value must satisfy. A blank satisfies nothing. A bare value stands for `equals`."""
+
+    min: float | None = None
+    max: float | None = None
+    above: float | None = None
+    below: float | None = None
+    equals: Annotated[list[Any], BeforeValidator(as_list)] | None = None
+    matches: Globs | None = None
+    excludes: Globs | None = None
+
+    @classmethod
+    def _from_value(cls, value: Any, handler: Callable[[Any], Self], context: Context | None) -> Self:
+        table = value if isinstance(value, Mapping | Condition) else {"equals": value}
+        return super()._from_value(table, handler, context)
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if not self.model_fields_set:
+            raise ValueError(f"is empty. Give one of: {', '.join(type(self).model_fields)}.")
+        if not all(isinstance(value, str | int | float) for value in self.equals or ()):
+            raise ValueError("equals takes numbers, text, true or false.")
+        lows = [limit for limit in (self.min, self.above) if limit is not None]
+        highs = [limit for limit in (self.max, self.below) if limit is not None]
+        if lows and highs and max(lows) > min(highs):
+            raise ValueError("no value can pass: the lower limit is above the upper one.")
+        return self
+
+    @property
+    def _limits(self) -> list[tuple[np.ufunc, float]]:
+        pairs = zip(
+            (np.greater_equal, np.less_equal, np.greater, np.less),
+            (self.min, self.max, self.above, self.below),
+            strict=True,
+        )
+        return [(compare, limit) for compare, limit in pairs if limit is not None]
+
+    def passes(self, column: NDArray[Any]) -> Flags:
+        passed = np.ones(len(column), dtype=bool)
+        if limits := self._limits:
+            values = numbers(column)
+            for compare, limit in limits:
+                passed &= compare(values, limit)
+        if (self.equals, self.matches, self.excludes) != (None, None, None):
+            distinct, rows = np.unique(column, return_inverse=True)
+            passed &= np.array([self._fits(cell) for cell in distinct.tolist()], dtype=bool)[rows]
+        return passed
+
+    def unreadable(self, column: NDArray[Any]) -> Flags:
+        """The cells that are neither blank nor a number, if a number is needed."""
+        if column.dtype.kind == "f" or not self._limits:
+            return np.zeros(len(column), dtype=bool)
+        return np.isnan(numbers(column)) & (column != "")
+
+    def _fits(self, cell: str | float) -> bool:
+        text = cell if isinstance(cell, str) else "" if math.isnan(cell) else f"{cell:.15g}"
+        return (
+            bool(text)
+            and (self.equals is None or any(_same(text, wanted) for wanted in self.equals))
+            and (self.matches is None or any(fnmatchcase(text, glob) for glob in self.matches))
+            and not any(fnmatchcase(text, glob) for glob in self.excludes or ())
+        )
+
+
+def _same(text: str, wanted: str | float) -> bool:
+    if isinstance(wanted, bool):
+        return text.lower() in (("true", "t", "yes", "1") if wanted else ("false", "f", "no", "0"))
+    return text == wanted if isinstance(wanted, str) else _number(text) == wanted
+
+
+def _number(text: str) -> float:
+    try:
+        return float(text)
+    except ValueError:
+        return math.nan
+
+
+def numbers(column: NDArray[Any]) -> Floats:
+    """A column as floats, with NaN for what is not a number."""
+    if column.dtype.kind == "f":
+        return column
+    return np.array([_number(cell) for cell in column.tolist()], dtype=float)
+
+
+def find_column(name: str, fields: Mapping[str, Any]) -> str:
+    """The column that a cut names, in any case and spacing if that leaves no doubt."""
+    if name in fields:
+        return name
+    alike = [column for column in fields if _folded(column) == _folded(name)]
+    if len(alike) != 1:
+        raise LookupError(f"there is no column {name!r}. {suggest(name, fields)}")
+    return alike[0]
+
+
+def _folded(name: str) -> str:
+    return "".join(name.casefold().split())

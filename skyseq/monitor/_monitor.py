@@ -1,0 +1,217 @@
+"""The monitor's loop: poll the sources, commit, count, announce."""
+
+import hashlib
+import logging
+import math
+import time
+from collections.abc import Iterable, Mapping
+from contextlib import ExitStack
+from dataclasses import dataclass, field
+from datetime import UTC, datetime
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from skyseq import _clock
+from skyseq._component import Context
+from skyseq._engine.engine import Engine
+from skyseq._engine.observers import Observers
+from skyseq._engine.setup import Setup
+from skyseq._engine.site import Site
+from skyseq._errors import PluginError, PrescriptionError, SkyseqError
+from skyseq._prescription.meaning import differences
+from skyseq._prescription.prescription import Prescription
+from skyseq.monitor._courier import Courier, load_notifiers
+from skyseq.monitor._keeper import Keeper
+from skyseq.monitor._ledger import Ledger
+from skyseq.monitor._reception import Reception
+from skyseq.monitor._status import Status, replayed_status, status_of
+from skyseq.monitor._stream import Feed, Link, Poll, Stream, parse_source
+from skyseq.reading._events import header_length
+
+logger = logging.getLogger("skyseq")
+
+IDLE_S = 0.2
+# Signs of life come every second, and are not each worth a write to the disk.
+HEARD_EVERY_S = 60.0
+REPORT_EVERY_S = 30.0
+_ANY_TIME = 2**62
+
+
+@dataclass
+class _Source:
+    reception: Reception
+    feed: Feed
+    last: Poll = field(default_factory=lambda: Poll(caught_up=False))
+    heard_at: float = -math.inf
+
+    def take(self) -> bool:
+        """Poll once. The source is told only after the ledger's commit, so a crash can repeat but not lose."""
+        try:
+            poll = self.feed.poll()
+        except SkyseqError:
+            raise
+        except OSError as error:
+            poll = Poll(caught_up=False, trouble=str(error))
+        except Exception as error:
+            raise PluginError(f"The source {self.reception.name} raised {error!r}") from error
+        changed = poll.trouble != self.last.trouble
+        if changed:
+            logger.warning("%s: %s", self.reception.name, poll.trouble or "working again")
+        moved = poll.cursor not in (None, self.reception.cursor)
+        alive = poll.heard and time.monotonic() > self.heard_at + HEARD_EVERY_S
+        if poll.messages or poll.gaps or changed or moved or alive:
+            self.reception.receive(poll)
+            self.feed.acknowledge()
+            if poll.heard:
+                self.heard_at = time.monotonic()
+        self.last = poll
+        return bool(poll.messages)
+
+    @property
+    def done(self) -> bool:
+        return self.last.ended or self.last.caught_up or self.last.trouble is not None
+
+
+class Monitor:
+    """Follows sources of events into a ledger, and announces decisions. It resumes where the ledger ends.
+
+    `sources` are written as on the command line, or are `Stream` objects; for several observatories give a
+    dict from their names to lists. `notify` is a TOML file of [[notify]] tables, or a list of notifiers.
+    A `report` is kept fresh.
+    """
+
+    def __init__(
+        self,
+        prescription: Prescription,
+        ledger: str | PathLike[str],
+        sources: Any,
+        *,
+        plugins: Iterable[object] = (),
+        notify: Any = (),
+        report: str | PathLike[str] | None = None,
+    ) -> None:
+        self._prescription, self._plugins = prescription, list(plugins)
+        self._path, self._report = Path(ledger), report
+        self._setup = setup = Setup(prescription._bind(self._plugins))
+        # A prescription whose tests cannot start must not leave a ledger behind.
+        Engine(setup)
+        self._streams = self._find_streams(sources)
+        self._notifiers = load_notifiers(notify, setup.bound.registry)
+        self._observers = Observers(setup.bound.registry, setup.plan.observer)
+        self._stopping = False
+        self.caught_up = False
+        """Whether every source had given all that it had when `run` returned."""
+        self._reported: tuple[float, int] = (-math.inf, -1)
+
+    def stop(self) -> None:
+        """Make `run` return after its present step. Safe from another thread or a signal handler."""
+        self._stopping = True
+
+    def run(self, *, once: bool = False) -> Status:
+        """Follow the sources until they end or `stop` is called; with `once`, until they have caught up."""
+        with Ledger(self._path, own=True, create=True) as ledger, ExitStack() as feeds:
+            self._check_or_start(ledger)
+            keeper, courier = Keeper(ledger, self._setup, self._observers), Courier(ledger, self._notifiers)
+            sources = [self._open(ledger, name, *pair, once, feeds) for name, pair in self._streams.items()]
+            self._observers.call_with("skyseq_start", lambda: status_of(ledger, keeper.engine).result)
+            shown = len(keeper.announced)
+            while not self._stopping:
+                busy = sum(source.take() for source in sources if not source.last.ended)
+                finished = all(source.last.ended or (once and source.done) for source in sources)
+                while keeper.release(self._limits(sources)) and not self._stopping:
+                    courier.step(keeper.announced)
+                for announcement in keeper.announced[shown:]:
+                    logger.warning("%s", announcement.text)
+                shown = len(keeper.announced)
+                courier.step(keeper.announced)
+                if finished:
+                    break
+                if not busy:
+                    self._refresh_report(ledger, REPORT_EVERY_S)
+                    time.sleep(IDLE_S if all(source.done for source in sources) else IDLE_S / 10)
+            self.caught_up = all(source.last.caught_up or source.last.ended for source in sources)
+            courier.finish(keeper.announced)
+            self._refresh_report(ledger, 0.0)
+            self._observers.call_with("skyseq_end", lambda: status_of(ledger, keeper.engine).result)
+            return status_of(ledger, keeper.engine, observer_failures=self._observers.failures)
+
+    def _find_streams(self, sources: Any) -> dict[str, tuple[Site, Stream]]:
+        setup, streams = self._setup, {}
+        for owner, given in sources.items() if isinstance(sources, Mapping) else [(None, sources)]:
+            for source in given if isinstance(given, list | tuple) else [given]:
+                name, source = (
+                    setup.split_name(source) if owner is None and isinstance(source, str) else (owner, source)
+                )
+                stream = parse_source(source, Context(setup.bound.registry))
+                site = setup.sites[setup.site_index(name, stream.address)]
+                prefix = f"{site.name}=" if len(setup.sites) > 1 else ""
+                streams[f"{prefix}{stream.kind}:{stream.address}".removesuffix(":")] = (site, stream)
+        return streams
+
+    def _check_or_start(self, ledger: Ledger) -> None:
+        bound = self._setup.bound
+        if ledger.is_new:
+            ledger.start(self._prescription._snapshot(self._plugins), fingerprint=bound.fingerprint)
+        elif changes := list(differences(ledger.prescription()._bind(self._plugins).meaning, bound.meaning)):
+            raise PrescriptionError(
+                f"{ledger.path} was started under another prescription:\n"
+                + "".join(f"  {change}\n" for change in changes)
+                + "A change after seeing events voids the error rates. Undo it, or start a new ledger for later events."
+            )
+
+    def _open(
+        self, ledger: Ledger, name: str, site: Site, stream: Stream, once: bool, feeds: ExitStack
+    ) -> _Source:
+        reception = Reception(ledger, self._setup, site, name)
+        link = Link(
+            cursor=reception.cursor,
+            group_id=f"skyseq-{ledger.get('id')}-{hashlib.sha256(name.encode()).hexdigest()[:8]}",
+            once=once,
+            has=reception.has,
+            header_length=lambda data: header_length(data, site.observatory, self._setup.bound.registry),
+        )
+        feed = stream.open(link)
+        feeds.callback(feed.close)
+        return _Source(reception, feed)
+
+    def _limits(self, sources: list[_Source]) -> dict[str, int]:
+        """For each observatory, the latest turn that may count now.
+
+        A source with a backlog holds back what is later than it has reached. Nothing settles until all of
+        its observatory's sources have caught up, since the backlog may hold a higher revision.
+        """
+        behind = [source for source in sources if not source.done]
+        reached = min((source.reception.latest_us for source in behind), default=_ANY_TIME)
+        now_us = _clock.tai_from_moment(datetime.now(UTC))
+        limits = {}
+        for site in self._setup.sites:
+            if (settle_s := site.observatory.settle_s) is None:
+                limits[site.name] = reached
+            elif all(
+                each.last.caught_up or each.last.ended for each in sources if each.reception.site is site
+            ):
+                limits[site.name] = min(reached, now_us - round(settle_s * _clock.SECOND_US))
+            else:
+                limits[site.name] = _clock.NO_TIME
+        if any(source.reception.site.observatory.settle_s is not None for source in behind):
+            return dict.fromkeys(limits, _clock.NO_TIME)
+        return limits
+
+    def _refresh_report(self, ledger: Ledger, at_most_every_s: float) -> None:
+        if self._report is None:
+            return
+        last_time, last_state = self._reported
+        state = hash(
+            tuple(
+                ledger.db.execute(
+                    "SELECT (SELECT max(id) FROM records), value FROM meta WHERE key = 'checkpoint'"
+                )
+            )
+        )
+        if state != last_state and time.monotonic() >= last_time + at_most_every_s:
+            try:
+                replayed_status(ledger, self._setup).write_report(self._report)
+            except Exception as error:
+                logger.warning("The report was not written: %s", error)
+            self._reported = (time.monotonic(), state)

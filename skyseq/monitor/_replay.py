@@ -1,0 +1,129 @@
+"""From the ledger's records back to the engine. No plugin's state is ever stored, only events."""
+
+import json
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from skyseq import _clock
+from skyseq._engine.batch import Batch
+from skyseq._engine.engine import IMPOSSIBLE, Engine
+from skyseq._engine.history import History
+from skyseq._engine.setup import Setup
+from skyseq._events import EventList, as_field
+from skyseq.monitor._ledger import Fate, Ledger
+
+CHUNK = 8192
+EVENTS = """
+SELECT records.id, observatory, event_id, revision, time, ra_deg, dec_deg, energy_eev, zenith_deg, fields,
+       origin, records.line, fate
+FROM records JOIN messages ON messages.id = message
+"""
+
+
+class _StoredFields(Mapping[str, NDArray[Any]]):
+    """The records' other columns, which are decoded only if a cut or a plugin asks for them."""
+
+    def __init__(self, documents: Sequence[str]) -> None:
+        self._documents = documents
+
+    @cached_property
+    def _columns(self) -> dict[str, NDArray[Any]]:
+        rows = json.loads(f"[{','.join(self._documents)}]")
+        return {
+            name: as_field([row.get(name) for row in rows])
+            for name in {name: None for row in rows for name in row}
+        }
+
+    def __getitem__(self, name: str) -> NDArray[Any]:
+        return self._columns[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._columns)
+
+    def __len__(self) -> int:
+        return len(self._columns)
+
+
+def as_batch(rows: Sequence[tuple[Any, ...]], names: Sequence[str]) -> Batch:
+    """Rows of the query `EVENTS`, in their order."""
+    parts = [_event_list([row for row in rows if row[1] == name]) for name in names]
+    return Batch(parts, np.array([names.index(row[1]) for row in rows]))
+
+
+def _event_list(rows: Sequence[tuple[Any, ...]]) -> EventList:
+    if not rows:
+        return EventList.from_columns([], [])
+    _, _, ids, revision, times, ra_deg, dec_deg, energy_eev, zenith_deg, fields, file, line, _ = zip(
+        *rows, strict=True
+    )
+    return EventList.from_columns(
+        ra_deg,
+        dec_deg,
+        tai_us=_clock.tai_from_stored(times),
+        date_only=[time is not None and _clock.is_date(time) for time in times],
+        energy_eev=energy_eev,
+        zenith_deg=zenith_deg,
+        id=ids,
+        revision=revision,
+        file=file,
+        line=line,
+        fields=_StoredFields(fields),
+    )
+
+
+def fate_of(engine_fate: str | None) -> Fate:
+    return Fate.COUNTED if engine_fate is None else Fate.IMPOSSIBLE if engine_fate in IMPOSSIBLE else Fate.CUT
+
+
+def replay(
+    ledger: Ledger,
+    setup: Setup,
+    history: History | None = None,
+    *,
+    position: int = 2**62,
+    withdrawals: int = 2**62,
+    disputed: list[int] | None = None,
+) -> Engine:
+    """An engine that has seen the events up to a position, as they stood after so many withdrawals.
+
+    `disputed` collects the records to which the replay gives another fate than the ledger does.
+    """
+    engine = Engine(setup)
+    cursor = ledger.db.execute(
+        f"{EVENTS} WHERE position <= ? AND (withdrawal IS NULL OR withdrawal > ?) ORDER BY position",
+        (position, withdrawals),
+    )
+    while rows := cursor.fetchmany(min(CHUNK, setup.chunk_size)):
+        batch = as_batch(rows, engine.names)
+        step = engine.feed(batch)
+        if history:
+            history.add_step(batch, step)
+        if disputed is not None:
+            disputed += [
+                row[0] for row, fate in zip(rows, step.fates, strict=True) if row[-1] != fate_of(fate)
+            ]
+    return engine
+
+
+def checkpoint(engine: Engine) -> dict[str, Any]:
+    """The few numbers by which a later replay can be told from this one."""
+    judge = engine.judge
+    return {"n": judge.n, "k": judge.k, "ln_ratio": [track.ln_ratio for track in judge.tracks]}
+
+
+def departure(engine: Engine, stored: dict[str, Any] | None) -> str | None:
+    """How a replay differs from the checkpoint of the last commit, if it does."""
+    now = checkpoint(engine)
+    if not stored or (
+        (now["n"], now["k"]) == (stored["n"], stored["k"]) and same_ratio(now["ln_ratio"], stored["ln_ratio"])
+    ):
+        return None
+    return f"the monitor last had {stored}, but a replay gives {now}"
+
+
+def same_ratio(one: Any, other: Any) -> bool:
+    return np.shape(one) == np.shape(other) and np.allclose(one, other, rtol=1e-7, atol=1e-7)

@@ -1,0 +1,179 @@
+"""What a ledger says: the result, and the state of the monitor around it."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from skyseq._engine.engine import SET_ASIDE, Engine
+from skyseq._engine.history import History
+from skyseq._engine.intake import LATE
+from skyseq._engine.result import Result, engine_result, to_json
+from skyseq._engine.setup import Setup
+from skyseq._engine.wording import counted
+from skyseq._events import BadRow, list_rows
+from skyseq._registry import PluginInfo
+from skyseq.monitor._keeper import announcements
+from skyseq.monitor._ledger import Fate, Ledger
+from skyseq.monitor._notifier import Announcement
+from skyseq.monitor._replay import departure, replay
+
+
+@dataclass(frozen=True)
+class SourceState:
+    """`last_heard` is any sign of life, a heartbeat too; `last_message` is when data last came."""
+
+    name: str
+    last_heard: str | None
+    last_message: str | None
+    trouble: str | None
+
+
+@dataclass(frozen=True)
+class Gap:
+    source: str
+    noticed: str
+    description: str
+
+
+@dataclass(frozen=True)
+class Delivery:
+    announcement: str
+    notifier: str
+    attempts: int
+    delivered: str | None
+    error: str | None
+
+
+@dataclass(frozen=True)
+class Status:
+    """A ledger's `result`, and how many records met each of the `fates`. Times are in UTC."""
+
+    result: Result
+    created: str
+    fates: dict[str, int]
+    late: int
+    sources: tuple[SourceState, ...]
+    gaps: tuple[Gap, ...]
+    announcements: tuple[Announcement, ...]
+    deliveries: tuple[Delivery, ...]
+
+    def to_dict(self) -> dict[str, Any]:
+        """The result's own keys, with the rest under "monitor"."""
+        rest = {key: to_json(value) for key, value in vars(self).items() if key != "result"}
+        return self.result.to_dict() | {"monitor": rest}
+
+    def write_report(self, path: str | PathLike[str]) -> None:
+        """Write the result's report, with the monitor's state and announcements in it."""
+        from skyseq._report import write_report
+
+        write_report(self.result, Path(path), list(self._lines()))
+
+    def __str__(self) -> str:
+        return "\n".join([str(self.result), "", *self._lines()])
+
+    def _repr_html_(self) -> str:
+        return self.result._repr_html_()
+
+    def _lines(self) -> Iterator[str]:
+        fates = ", ".join(f"{number:,} {fate}" for fate, number in self.fates.items() if number) or "none"
+        yield f"Ledger started {self.created}. Records: {fates}" + (
+            f"; {self.late:,} late" if self.late else ""
+        )
+        for source in self.sources:
+            heard = (
+                f"last heard {source.last_heard or 'never'}, last message {source.last_message or 'never'}"
+            )
+            yield f"Source {source.name}: {heard}" + (
+                f"; TROUBLE: {source.trouble}" if source.trouble else ""
+            )
+        for gap in self.gaps[-10:]:
+            yield f"Gap in {gap.source}, noticed {gap.noticed}: {gap.description}"
+        if self.result.bad_rows:
+            yield f"Bad records, set aside (latest first):\n{list_rows(self.result.bad_rows[::-1])}"
+        for announcement in self.announcements:
+            yield f"Announced {announcement.time} [{announcement.id}] {announcement.text}"
+            for each in self.deliveries:
+                if each.announcement == announcement.id:
+                    state = (
+                        f"delivered {each.delivered}"
+                        if each.delivered
+                        else f"NOT DELIVERED after {counted(each.attempts, 'attempt')}: {each.error}"
+                    )
+                    yield f"  {each.notifier}: {state}"
+
+
+def status(ledger: str | PathLike[str], *, plugins: Iterable[object] = ()) -> Status:
+    """Replay a ledger. It needs no other file but plugins of your own, and works while a monitor runs."""
+    with Ledger(ledger) as book, book.transaction("DEFERRED"):
+        return replayed_status(book, Setup(book.prescription()._bind(plugins)))
+
+
+def replayed_status(ledger: Ledger, setup: Setup) -> Status:
+    history = History(len(setup.plan.test), with_sky=True)
+    return status_of(ledger, replay(ledger, setup, history), history)
+
+
+def status_of(
+    ledger: Ledger, engine: Engine, history: History | None = None, observer_failures: tuple[str, ...] = ()
+) -> Status:
+    db = ledger.db
+    fates = dict.fromkeys(map(str, Fate), 0) | dict(
+        db.execute("SELECT fate, count(*) FROM records GROUP BY fate")
+    )
+    late = ledger.value("SELECT count(*) FROM records WHERE late AND fate = 'counted'")
+
+    def rows_of(fate: Fate) -> tuple[BadRow, ...]:
+        query = "SELECT origin, records.line, reason FROM records JOIN messages ON messages.id = message WHERE fate = ? ORDER BY records.id"
+        return tuple(BadRow(*row) for row in db.execute(query, (fate.value,))) if fates[fate] else ()
+
+    readers = {PluginInfo(*pair) for pair in ledger.get("readers", {}).items()}
+    result = engine_result(
+        engine,
+        history,
+        bad_rows=rows_of(Fate.BAD),
+        set_aside=rows_of(Fate.IMPOSSIBLE),
+        repeats=fates[Fate.REPEAT] + fates[Fate.REVISION] + fates[Fate.SUPERSEDED],
+        retracted=fates[Fate.RETRACTED] + fates[Fate.WITHDRAWN],
+        test_notices=fates[Fate.TEST],
+        observer_failures=observer_failures,
+        plugins=tuple(
+            sorted({*engine.setup.plugins(), *readers}, key=lambda info: (info.name, info.version))
+        ),
+    )
+    announced = announcements(ledger)
+    return Status(
+        result=replace(result, notes=tuple(_notes(ledger, engine, fates, late))),
+        created=ledger.get("created"),
+        fates=fates,
+        late=late,
+        sources=tuple(
+            SourceState(*row)
+            for row in db.execute("SELECT name, last_heard, last_message, trouble FROM sources ORDER BY name")
+        ),
+        gaps=tuple(Gap(*row) for row in db.execute("SELECT * FROM gaps ORDER BY rowid")),
+        announcements=tuple(announced),
+        deliveries=tuple(
+            Delivery(announced[number - 1].id, *rest)
+            for number, *rest in db.execute("SELECT * FROM deliveries ORDER BY announcement, notifier")
+        ),
+    )
+
+
+def _notes(ledger: Ledger, engine: Engine, fates: dict[str, int], late: int) -> Iterator[str]:
+    yield from engine.setup.notes()
+    yield from ledger.get("notes", [])
+    if difference := departure(engine, ledger.get("checkpoint")):
+        yield f"THIS IS NOT WHAT THE MONITOR COMPUTED: {difference}. Run `skyseq verify`."
+    if fates[Fate.WITHDRAWN]:
+        yield (
+            f"R was recomputed without {counted(fates[Fate.WITHDRAWN], 'withdrawn event')} that had counted. The "
+            "guarantee now needs each withdrawal to be independent of the event's direction."
+        )
+    if fates[Fate.WAITING]:
+        yield f"Waiting to be settled and counted: {counted(fates[Fate.WAITING], 'event')}."
+    if fates[Fate.IMPOSSIBLE]:
+        yield SET_ASIDE
+    if late:
+        yield LATE

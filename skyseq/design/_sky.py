@@ -1,0 +1,254 @@
+"""Simulated events that pass a prescription's cuts: a background from its null, a signal from its sources."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from skyseq._arrays import Flags, Floats
+from skyseq._component import validate
+from skyseq._engine.setup import Setup
+from skyseq._engine.site import Site
+from skyseq._errors import PluginError, PrescriptionError, SkyseqError
+from skyseq._events import EventList
+from skyseq._prescription.prescription import Prescription
+from skyseq.design._population import Population, draw_energies, passing_cell, zenith_range_deg
+from skyseq.design._timing import into_view, spans
+from skyseq.sky import Null
+from skyseq.sky._draw import isotropic, smear
+
+MAX_EVENTS = 10**7
+
+_PILOT = 2**15
+_MOST_AT_ONCE = 2**17
+_MOST_IN_VAIN = 2**21
+_MEASURED = {"ra": "ra_deg", "dec": "dec_deg", "zenith": "zenith_deg"}
+
+Generator = np.random.Generator
+
+
+def simulate_events(
+    prescription: Prescription,
+    n: int,
+    *,
+    fraction: float = 0.0,
+    smearing: Any = "3 deg",
+    spectral_index: float = 3.0,
+    signal_index: float | None = None,
+    shares: Mapping[str, float] | None = None,
+    seed: int = 0,
+    run: int = 0,
+    plugins: Iterable[object] = (),
+) -> dict[str, EventList]:
+    """`n` simulated events that pass the cuts, by observatory, as `Analysis.run` takes them.
+
+    Each event comes from a source with the chance `fraction`, and otherwise from the null. `smearing` is the
+    width 1/√κ of a Fisher distribution. Energies follow dN/dE ∝ E^−index from the lowest threshold, with
+    the signal's index that of the background unless given. `shares` divides the background among the
+    observatories, equally by default. The events are those of `simulate`'s run number `run` with this seed.
+    """
+    check_whole("The number of events", n, 1, MAX_EVENTS)
+    population = population_of(fraction, smearing, spectral_index, signal_index, shares)
+    setup = Setup(prescription._bind(plugins))
+    lists = Sky(setup, population).draw(n, generator(seed, run))
+    return {
+        site.name: replace(events, id=np.array([f"simulated-{line}" for line in events.line], dtype=object))
+        for site, events in zip(setup.sites, lists, strict=True)
+    }
+
+
+def population_of(
+    fraction: float,
+    smearing: Any,
+    spectral_index: float,
+    signal_index: float | None,
+    shares: Mapping[str, float] | None,
+) -> Population:
+    indices = {"spectral_index": spectral_index, "signal_index": signal_index}
+    return validate(Population, {"fraction": fraction, "smearing": smearing, "shares": shares, **indices})
+
+
+def check_whole(what: str, value: Any, least: int, most: int) -> None:
+    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
+        raise SkyseqError(f"{what} must be a whole number from {least} to {most:,}, not {value!r}.")
+
+
+def generator(seed: int, run: int) -> Generator:
+    """Each run has random numbers of its own, so it does not matter where or when it is worked out."""
+    check_whole("The seed", seed, 0, 2**128)
+    check_whole("The run", run, 0, 2**32)
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(run,)))
+
+
+class Sky:
+    """Draws the events of all observatories."""
+
+    def __init__(self, setup: Setup, population: Population) -> None:
+        self._detectors = [
+            Detector(site, setup, span, population)
+            for site, span in zip(setup.sites, spans(setup), strict=True)
+        ]
+        background = signal = population.shares_of([site.name for site in setup.sites])
+        if population.fraction:
+            signal = background * [detector.visibility() for detector in self._detectors]
+            if not signal.any():
+                raise PrescriptionError(
+                    "No source is visible: the exposure, mask and cuts record next to nothing from the "
+                    "catalog. Check them, or simulate with a signal fraction of 0."
+                )
+        fraction = population.fraction
+        self._chances = np.append((1 - fraction) * background, fraction * signal / signal.sum())
+
+    def draw(self, n: int, rng: Generator) -> list[EventList]:
+        """Each observatory's events, in time order."""
+        counts = rng.multinomial(n, self._chances).reshape(2, -1).T.tolist()
+        return [detector.draw(*own, rng) for detector, own in zip(self._detectors, counts, strict=True)]
+
+
+class Detector:
+    """Draws one observatory's events, by proposing some and keeping those that it would record."""
+
+    def __init__(self, site: Site, setup: Setup, span: tuple[int, int], population: Population) -> None:
+        self._site, self._span, self._population = site, span, population
+        self._number, self._region = setup.widest, site.regions[setup.widest]
+        observatory, null = site.observatory, site.null
+        array = observatory.exposure.site
+        self._array = array if array and array.longitude_deg is not None else None
+        self._zenith_range_deg = zenith_range_deg(observatory)
+        roles = {observatory.columns.get(role, role).casefold(): name for role, name in _MEASURED.items()}
+        self._measured = {key: roles[key.casefold()] for key in observatory.where if key.casefold() in roles}
+        self._cells = {
+            key: passing_cell(condition, f"observatory.{site.name}.where.{key}")
+            for key, condition in observatory.where.items()
+            if key not in self._measured
+        }
+        own_p0 = not null.constant or site.references[self._number] != self._region.chance
+        self._draws_by_p0 = own_p0 and type(null).draw is Null.draw and len(site.regions) == 1
+
+    def draw(self, background: int, signal: int, rng: Generator) -> EventList:
+        parts = [self._collect(self._background, background, rng), self._collect(self._signal, signal, rng)]
+        events = EventList.join([*parts[0], *parts[1]] or [EventList.from_columns([], [])])
+        if self._array and not self._site.null.needs_time and len(events):
+            tai_us, zenith_deg = into_view(self._array, events, rng)
+            inside = (tai_us >= self._span[0]) & (tai_us <= self._span[1])
+            events = replace(events, tai_us=np.where(inside, tai_us, events.tai_us))
+            if "zenith_deg" not in self._measured.values():
+                events = replace(events, zenith_deg=zenith_deg)
+        # Shuffled first, so that among equal times the signal does not come last.
+        order = rng.permutation(len(events))
+        events = events[order[np.argsort(events.tai_us[order], kind="stable")]]
+        return replace(events, line=np.arange(1, len(events) + 1))
+
+    def visibility(self) -> float:
+        """The rate of recorded events from the sources, over that from an isotropic sky of the same flux."""
+        rng, index = np.random.default_rng(0), self._population.spectral_index
+        sources, anywhere = (
+            self._acceptance(self._events(*directions, index, rng)).mean()
+            for directions in (self._from_sources(_PILOT, rng), isotropic(_PILOT, rng))
+        )
+        # An exposure so narrow that the pilot misses it counts as one event's worth.
+        return float(sources / max(anywhere, 1 / _PILOT)) if sources * _PILOT > 1 else 0.0
+
+    def _collect(
+        self, propose: Callable[[int, Generator], EventList], n: int, rng: Generator
+    ) -> list[EventList]:
+        kept: list[EventList] = []
+        found = tried = 0
+        while found < n:
+            if tried > _MOST_IN_VAIN * (found + 1):
+                raise PrescriptionError(
+                    f"observatory.{self._site.name}: next to no simulated event passes the cuts and suits "
+                    "the null. Check that start and end lie within the null's periods."
+                )
+            size = min(int(1.05 * (n - found) * (tried + 1) / (found + 1)) + 8, _MOST_AT_ONCE)
+            kept.append(propose(size, rng)[: n - found])
+            found, tried = found + len(kept[-1]), tried + size
+        return kept
+
+    def _background(self, size: int, rng: Generator) -> EventList:
+        # The exposure supplies whatever the null conditions on, such as the declination.
+        events = self._events(*self._region.draw(size, rng), self._population.spectral_index, rng)
+        events = events[self._recorded(events)]
+        if not len(events) or (self._site.null.constant and self._plain):
+            return events
+        events = self._moved(events, *self._redrawn(events, rng))
+        return events[self._recorded(events)]
+
+    @property
+    def _plain(self) -> bool:
+        return type(self._site.null).draw is Null.draw and not self._draws_by_p0
+
+    def _redrawn(self, events: EventList, rng: Generator) -> tuple[Floats, Floats]:
+        site, number = self._site, self._number
+        ra_deg, dec_deg = site.draw(events, rng, number)
+        if not self._draws_by_p0:
+            return ra_deg, dec_deg
+        # A null without a `draw` of its own would give hits at the exposure's rate, and not at its own p0.
+        p0 = site.p0(events, number)
+        if np.array_equal(p0, site.p0(replace(events, ra_deg=ra_deg, dec_deg=dec_deg), number)):
+            hit = rng.random(len(events)) < p0
+            for rows, wanted in ((hit, True), (~hit, False)):
+                ra_deg[rows], dec_deg[rows] = self._region.draw(int(rows.sum()), rng, hit=wanted)
+        return ra_deg, dec_deg
+
+    def _signal(self, size: int, rng: Generator) -> EventList:
+        index = self._population.signal_index or self._population.spectral_index
+        events = self._events(*self._from_sources(size, rng), index, rng)
+        return events[rng.random(size) < self._acceptance(events)]
+
+    def _from_sources(self, size: int, rng: Generator) -> tuple[Floats, Floats]:
+        sources = self._region.sources
+        chances = None if sources.weight is None else sources.weight / sources.weight.sum()
+        source = rng.choice(len(sources), size, p=chances)
+        return smear(
+            sources.ra_deg[source] % 360, sources.dec_deg[source], self._population.smearing_deg, rng
+        )
+
+    def _acceptance(self, events: EventList) -> Floats:
+        acceptance = np.zeros(len(events))
+        if (recorded := self._recorded(events)).any():
+            acceptance[recorded] = self._site._ask("acceptance", events[recorded], self._region)
+        if not np.all((acceptance >= 0) & (acceptance <= 1 + 1e-9)):
+            raise PluginError(f"The null of observatory.{self._site.name} gave an acceptance outside 0 to 1.")
+        return acceptance
+
+    def _recorded(self, events: EventList) -> Flags:
+        passed = np.ones(len(events), dtype=bool)
+        for cut in self._site.cuts.cuts:
+            passed &= cut.passes(events)
+        if passed.any():
+            passed[passed] = ~self._site.impossible(events if passed.all() else events[passed])
+        return passed
+
+    def _events(self, ra_deg: Floats, dec_deg: Floats, index: float, rng: Generator) -> EventList:
+        size = len(ra_deg)
+        zenith_deg = np.full(size, np.nan)
+        if limits := self._zenith_range_deg:
+            zenith_deg = np.clip(
+                np.degrees(np.arccos(_between(np.cos(np.radians(limits)), size, rng))), *limits
+            )
+        events = EventList.from_columns(
+            ra_deg,
+            dec_deg,
+            tai_us=rng.integers(*self._span, size, endpoint=True),
+            energy_eev=draw_energies(self._site.observatory, index, size, rng),
+            zenith_deg=zenith_deg,
+            file="simulated events",
+        )
+        return self._moved(events, ra_deg, dec_deg)
+
+    def _moved(self, events: EventList, ra_deg: Floats, dec_deg: Floats) -> EventList:
+        """The events at these directions, with the columns that follow from them."""
+        events = replace(events, ra_deg=ra_deg, dec_deg=dec_deg)
+        if self._array and self._site.null.needs_time_of_day:
+            events = replace(events, zenith_deg=self._array.zenith_angle_deg(ra_deg, dec_deg, events.mjd))
+        fields = {key: np.repeat(cell, len(events)) for key, cell in self._cells.items()}
+        return replace(
+            events, fields=fields | {key: getattr(events, at) for key, at in self._measured.items()}
+        )
+
+
+def _between(limits: Floats, size: int, rng: Generator) -> Floats:
+    return limits[0] + (limits[1] - limits[0]) * rng.random(size)

@@ -1,0 +1,104 @@
+"""When simulated events arrive."""
+
+from collections.abc import Iterator
+from datetime import date
+
+import numpy as np
+from pydantic import BaseModel
+
+from skyseq import _clock
+from skyseq._arrays import Flags, Floats, Ints
+from skyseq._engine.setup import Setup
+from skyseq._engine.site import Site
+from skyseq._errors import PrescriptionError
+from skyseq._events import EventList
+from skyseq.sky import Site as Array
+from skyseq.sky._sphere import half_width
+
+_YEAR_US = 36_525 * _clock.DAY_US // 100
+_USUAL_SPAN_US = 10 * _YEAR_US
+_SIDEREAL_DAY_US = 86_164_090_500
+_HOUR_ANGLES = 8
+
+
+def spans(setup: Setup) -> list[tuple[int, int]]:
+    """Each observatory's first and last time: as the prescription says, as its null covers, or ten years."""
+    start, end = setup.plan.start_tai_us, setup.plan.end_tai_us
+    if start is not None and end is not None:
+        return [(start, end)] * len(setup.sites)
+    covered = [_covered(site) if site.null.needs_time else None for site in setup.sites]
+    known = [time for span in covered for time in span or ()]
+    first = _clock.tai_from_moment(date(2020, 1, 1))
+    usual = (min(known), max(known)) if known else (first, first + _USUAL_SPAN_US)
+    found = []
+    for span in covered:
+        low, high = span or usual
+        if start is not None:
+            low, high = start, high if known and high > start else start + _USUAL_SPAN_US
+        if end is not None:
+            low, high = low if known and low < end else end - _USUAL_SPAN_US, end
+        found.append((low, high))
+    return found
+
+
+def _covered(site: Site) -> tuple[int, int] | None:
+    """The span of a null's periods, with five years for an open end. None if all times are alike."""
+    ever = np.array([_clock.tai_from_moment(date(year, 1, 1)) for year in (1950, 2100)])
+    open_start, open_end = _live(site, ever, tries=256)
+    marks = list(_instants(site.null))
+    if not (marks or (open_start and open_end)):
+        # A null need not show its periods, so it is asked about every day.
+        days = np.arange(ever[0], ever[1], _clock.DAY_US)
+        live = days[_live(site, days, tries=4)]
+        if not len(live):
+            raise PrescriptionError(
+                f"observatory.{site.name}: no time was found that its null allows. Give the prescription a "
+                "start and an end."
+            )
+        marks = [int(live[0]) - _clock.DAY_US] * (not open_start)
+        marks += [int(live[-1]) + _clock.DAY_US] * (not open_end)
+    if not marks:
+        return None
+    return min(marks) - int(open_start) * 5 * _YEAR_US, max(marks) + int(open_end) * 5 * _YEAR_US
+
+
+def _live(site: Site, tai_us: Ints, tries: int) -> Flags:
+    """Whether the null allows any of some directions at each time."""
+    directions = site.regions[0].draw(len(tai_us) * tries, np.random.default_rng(0))
+    energy_eev = max(site.observatory.min_energy_eev, default=1.0)
+    events = EventList.from_columns(*directions, tai_us=np.repeat(tai_us, tries), energy_eev=energy_eev)
+    return np.asarray(~site.impossible(events).reshape(-1, tries).all(axis=1))
+
+
+def _instants(options: object) -> Iterator[int]:
+    """The times among a component's options."""
+    if isinstance(options, BaseModel):
+        for name, value in options:
+            if name.endswith("_tai_us") and isinstance(value, int):
+                yield value
+            yield from _instants(value)
+    elif isinstance(options, list | tuple):
+        for each in options:
+            yield from _instants(each)
+
+
+def into_view(array: Array, events: EventList, rng: np.random.Generator) -> tuple[Ints, Floats]:
+    """Times within half a day of the events' own at which the array sees them, and their zenith angles then.
+
+    This is for nulls that ignore time. Directions stay as they are, so p0 stays exact.
+    """
+    overhead_ra, overhead_dec = np.radians(array.zenith(events.mjd))
+    dec = np.radians(events.dec_deg)
+    least, most = (
+        half_width(np.pi / 2 - dec, np.pi / 2 - overhead_dec, np.radians(limit))
+        for limit in array.zenith_range_deg
+    )
+    hours = least + (most - least) * rng.random((_HOUR_ANGLES, len(events)))
+    cosines = np.sin(overhead_dec) * np.sin(dec) + np.cos(overhead_dec) * np.cos(dec) * np.cos(hours)
+    # One of several hour angles is picked by cos(zenith angle), as a flat array would.
+    reached = np.cumsum(np.maximum(cosines, 0), axis=0)
+    picked = np.argmax(reached >= reached[-1] * rng.random(len(events)), axis=0), np.arange(len(events))
+    turn = hours[picked] * rng.choice([-1, 1], len(events)) + np.radians(events.ra_deg) - overhead_ra
+    shift_us = ((turn / (2 * np.pi) + 0.5) % 1 - 0.5) * _SIDEREAL_DAY_US
+    zenith_deg = np.degrees(np.arccos(np.clip(cosines[picked], -1, 1)))
+    return events.tai_us + shift_us.astype(np.int64), np.clip(zenith_deg, *array.zenith_range_deg)

@@ -19,10 +19,14 @@ _TABLE_DEG = np.arange(-90.0, 91, 2)
 
 
 class Baseline:
-    """A constant on each island of overlapping circles, and a function of declination on the mainland."""
+    """A constant on each island of overlapping circles, and a function of declination on the mainland.
 
-    def __init__(self, outline: Outline, density: Callable[[Floats, Floats], Floats]) -> None:
-        self._matcher = Matcher(outline.sources(), np.degrees(outline.radius))
+    It is continued for `margin` radians past the circles' edges.
+    """
+
+    def __init__(self, outline: Outline, density: Callable[[Floats, Floats], Floats], margin: float) -> None:
+        self.radius = outline.radius
+        self._matcher = Matcher(outline.sources(), np.degrees(outline.radius + margin))
         island, mainland = _islands(outline)
         circle, bearing = np.divmod(np.arange(5 * len(outline)), 5)
         ra_deg, dec_deg = angles(outline.point(circle, bearing * TURN / 5, 0.9 * outline.radius))
@@ -41,14 +45,12 @@ class Baseline:
             integral, error = profile.over(Outline(outline.sources(mainland), np.degrees(outline.radius)))
             self.integral, self.error = self.integral + integral, self.error + error
 
-    def at(self, ra_deg: Floats, dec_deg: Floats) -> tuple[Flags, Floats]:
-        """Whether directions lie in the union, and the baseline there: 0 outside."""
-        circle = self._matcher.nearest(ra_deg, dec_deg)[0]
-        inside = circle >= 0
-        values = self._level[circle] * inside
-        ashore = self._mainland[circle] & inside
+    def at(self, ra_deg: Floats, dec_deg: Floats) -> tuple[Floats, Floats]:
+        """How many radians outside the nearest circle directions lie (inf past the margin), and its value."""
+        circle, separation_deg = self._matcher.nearest(ra_deg, dec_deg)
+        values, ashore = self._level[circle], self._mainland[circle]
         values[ashore] = np.interp(dec_deg[ashore], _TABLE_DEG, self._table)
-        return inside, values
+        return np.radians(separation_deg) - self.radius, values
 
     def _tabulate(self, dec_deg: Floats, probed: Floats) -> None:
         row = np.rint(np.interp(dec_deg, _TABLE_DEG, np.arange(len(_TABLE_DEG))))

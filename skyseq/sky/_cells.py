@@ -105,9 +105,13 @@ def integrate_cells(integrand: Integrand, cells: Cells, tolerance: float, budget
         kept[worst] = False
         new_values, new_errors = _probe(integrand, quarters)
         # A corner of the pattern can hide in one quarter, between its probes.
-        new_errors = np.maximum(new_errors, np.repeat(errors[worst], 4) / 32)
+        new_errors = np.maximum(new_errors, np.repeat(errors[worst], 4) / 24)
         cells = Cells.join([cells.take(kept), quarters])
         values, errors = np.append(values[kept], new_values), np.append(errors[kept], new_errors)
+    return _sum(integrand, cells)
+
+
+def _sum(integrand: Integrand, cells: Cells) -> tuple[float, float]:
     rng, total, variance = np.random.default_rng(0), 0.0, 0.0
     for part in chunks(cells.size, CHUNK):
         some = cells.take(part)

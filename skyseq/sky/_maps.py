@@ -25,6 +25,8 @@ from skyseq.sky._sphere import angles, chord, chunks, unit_vectors
 _FACE_AREA = np.pi / 3
 # No point of a cell is farther from its centre than this many radians, times its side.
 _CELL_REACH = 1.07
+# Nor is any farther than this from the nearest probe.
+_PROBE_REACH = 0.65
 _BUDGET = 3_000_000
 
 
@@ -82,8 +84,9 @@ class Field:
         """The integral over a union of circles, and its standard error. `density` is this field in ICRS."""
         if not len(outline):
             return 0.0, 0.0
-        baseline = Baseline(outline, density)
-        value, error = integrate_cells(_Excess(self, baseline), self._cells_near(outline), 1.2e-5, _BUDGET)
+        cells = self._cells_near(outline)
+        baseline = Baseline(outline, density, _PROBE_REACH * cells.side[0])
+        value, error = integrate_cells(_Excess(self, baseline), cells, 1.4e-5, _BUDGET)
         return baseline.integral + value, baseline.error + error
 
     def directions(self, face: Ints, x: Floats, y: Floats) -> tuple[Floats, Floats]:
@@ -120,31 +123,40 @@ class _Excess(Integrand):
         self._field, self._baseline = field, baseline
 
     def probe(self, cells: Cells) -> tuple[Floats, Floats]:
-        rest, baseline = self._parts(cells, PROBES)
-        pyramid, area = self._field.pyramid, _FACE_AREA * cells.side**2
-        mean, spread = (1.0, 0.0) if pyramid is None else pyramid.within(cells)
-        density = mean * rest
-        error = roughness(density - baseline) + doubt(density) + spread * np.ptp(rest, axis=0) / 3
+        reach, area = _PROBE_REACH * cells.side, _FACE_AREA * cells.side**2
+        outside, rest, baseline = self._parts(cells, PROBES, reach)
+        mean, spread = (1.0, 0.0) if self._field.pyramid is None else self._field.pyramid.within(cells)
+        inside, excess = outside <= 0, mean * rest - baseline
+        density = mean * rest * inside
+        error = roughness(excess * inside) + doubt(density) + spread * np.ptp(rest * inside, axis=0) / 3
+        if self._baseline is not None:
+            # Unless a cell is small beside a circle, the circle's edge can bulge in between the probes.
+            unseen = (abs(excess) + spread * rest).max(axis=0) * (abs(outside) < reach).any(axis=0)
+            error += unseen * np.clip(cells.side / (10 * self._baseline.radius), 0.005, 0.15)
         return density.mean(axis=0) * area, error * area
 
     def sample(self, cells: Cells, fractions: Floats) -> Floats:
-        density, baseline = self._parts(cells, fractions)
+        _, density, baseline = self._parts(cells, fractions)
         if (pyramid := self._field.pyramid) is not None:
             # The map's departure from its mean in the cell adds up to nothing. Taking it off makes the sum
             # exact where the map alone varies, however many pixels the cell holds.
             values, (mean, spread) = pyramid.at(cells.patch, *cells.at(fractions)), pyramid.within(cells)
             central = np.zeros(cells.size)
-            central[spread > 0] = self._parts(cells.take(spread > 0), CENTRE)[0][0]
+            central[spread > 0] = self._parts(cells.take(spread > 0), CENTRE)[1][0]
             density = values * (density - central) + mean * central
         return (density - baseline) * _FACE_AREA * cells.side**2
 
-    def _parts(self, cells: Cells, fractions: Floats) -> tuple[Floats, Floats]:
-        """The field but for its map, and the baseline. Both are 0 outside the circles."""
+    def _parts(
+        self, cells: Cells, fractions: Floats, reach: Floats | float = 0.0
+    ) -> tuple[Floats, Floats, Floats]:
+        """How far points lie outside the circles; and, within `reach`, the field's rest and the baseline."""
         x, y = cells.at(fractions)
-        ra_deg, dec_deg = (each.ravel() for each in self._field.directions(cells.patch, x, y))
-        if self._baseline is None:
-            return self._field.rest(ra_deg, dec_deg).reshape(x.shape), np.zeros(x.shape)
-        inside, baseline = self._baseline.at(ra_deg, dec_deg)
-        rest = np.zeros(x.size)
-        rest[inside] = self._field.rest(ra_deg[inside], dec_deg[inside])
-        return rest.reshape(x.shape), baseline.reshape(x.shape)
+        ra_deg, dec_deg = self._field.directions(cells.patch, x, y)
+        outside, rest, baseline = np.zeros((3, *x.shape))
+        if self._baseline is not None:
+            outside, baseline = (
+                each.reshape(x.shape) for each in self._baseline.at(ra_deg.ravel(), dec_deg.ravel())
+            )
+        near = outside <= reach
+        rest[near] = self._field.rest(ra_deg[near], dec_deg[near])
+        return outside, rest, baseline * near

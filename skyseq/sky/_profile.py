@@ -9,7 +9,7 @@ from skyseq.sky._outline import Arcs, Outline
 from skyseq.sky._quadrature import integrate
 from skyseq.sky._sphere import runs
 
-TOLERANCE = 2e-8
+TOLERANCE = 5e-8
 
 _TERMS = 7
 _FIT_TOLERANCE = 1e-9

@@ -47,7 +47,7 @@ class Region:
         total, total_error = view.total
         if view.declination_only:
             covered, error = view.profile.over(circles.outline)
-            if error > 1e-7 * covered:
+            if error > 2e-7 * covered:
                 by_rings = circles.rings.over(view.ring_density, view.profile.kinks_deg)
                 covered, error = by_rings or (covered, error)
             error += covered / total * total_error

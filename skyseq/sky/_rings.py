@@ -15,7 +15,7 @@ from skyseq.sky._sphere import TURN, angles, batches, half_width, runs
 # Where a stretch is probed. Its middle would fall on the points of contact of symmetric layouts.
 _PROBE = 0.381966011250105
 _MOST_PAIRS = 2**16
-_MOST_PAIRS_IN_ALL = 10**6
+_MOST_PAIRS_IN_ALL = 500_000
 
 
 class Rings:
@@ -81,7 +81,7 @@ class Rings:
             return ring.reshape(t.shape) * np.sin(t) * np.pi * np.radians(width[panel])
 
         # The edges of a circle that reaches the exposure by this little are themselves only rounded.
-        floor = 1e-22 * float(density(np.linspace(-90, 90, 181)).max())
+        floor = 1e-26 * float(density(np.linspace(-90, 90, 181)).max())
         start, end = np.zeros(len(low)), np.full(len(low), np.pi)
         value, error = integrate(integrand, start, end, lambda value: max(TOLERANCE * value, floor))
         return value, error + TOLERANCE * value

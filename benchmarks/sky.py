@@ -1,0 +1,107 @@
+"""p0 beside HEALPix pixel counting, and flags beside astropy's matching, on simulated catalogs."""
+
+from collections.abc import Callable
+from time import process_time
+from typing import Any
+
+import astropy.units as u
+import healpy
+import numpy as np
+from astropy.coordinates import SkyCoord
+
+import skyseq
+from skyseq_plugins.exposures.ground_array import Auger
+
+NSIDE = 1024
+P0_CASES = (472, 3.1), (3000, 0.2), (45_000, 0.5)
+FLAG_CASES = (472, 3.1), (45_000, 0.5)
+EVENTS = 1_000_000
+
+
+def measure() -> list[tuple[str, float, str]]:
+    """What was measured, the ratio or error, and its target."""
+    rng = np.random.default_rng(2008)
+    rows = []
+    for n, radius_deg in P0_CASES:
+        rows += _p0(_isotropic(n, rng), radius_deg)
+    events = _isotropic(EVENTS, rng)
+    for n, radius_deg in FLAG_CASES:
+        rows += _flags(events, _isotropic(n, rng), radius_deg)
+    return rows
+
+
+def _p0(sources: SkyCoord, radius_deg: float) -> list[tuple[str, float, str]]:
+    # Both sides are timed from an exposure that is ready: for the peer, a normalised map of it.
+    exposure = Auger()
+    _, pixels, z, _, _ = healpy.ringinfo(NSIDE, np.arange(1, 4 * NSIDE))
+    weights = np.repeat(exposure.relative(0 * z, np.degrees(np.arcsin(z))), pixels)
+    weights /= weights.sum()
+    vectors = sources.cartesian.xyz.value.T
+
+    def by_pixels() -> float:
+        covered = np.zeros(len(weights), dtype=bool)
+        for vector in vectors:
+            covered[healpy.query_disc(NSIDE, vector, np.radians(radius_deg))] = True
+        return weights[covered].sum()
+
+    peer_s, _ = _best(by_pixels)
+    own_s, chance = _best(lambda: skyseq.chance_probability(sources, radius_deg * u.deg, exposure))
+    what = f"p0, {len(sources):,} sources at {radius_deg}°"
+    error = abs(chance.value / _by_rings(sources, radius_deg, exposure) - 1)
+    return [
+        (f"{what}: time over that of query_disc", own_s / peer_s, "at most 1"),
+        (f"{what}: relative difference from dense rings", error, "at most 1e-6"),
+    ]
+
+
+def _by_rings(sources: SkyCoord, radius_deg: float, exposure: Auger, rings: int = 400_000) -> float:
+    """p0 by the midpoint rule over declination circles, each covered by merged intervals of RA."""
+    order = np.argsort(sources.dec.rad)
+    ra, dec, radius = sources.ra.rad[order], sources.dec.rad[order], np.radians(radius_deg)
+    ring_dec = np.pi * ((np.arange(rings) + 0.5) / rings - 0.5)
+    weight = exposure.relative(0 * ring_dec, np.degrees(ring_dec)) * np.cos(ring_dec)
+    covered = 0.0
+    for block in np.array_split(np.flatnonzero(weight), rings // 200):
+        ring = ring_dec[block, None]
+        near = slice(*np.searchsorted(dec, [ring.min() - radius, ring.max() + radius]))
+        room = np.sin(radius / 2) ** 2 - np.sin((ring - dec[near]) / 2) ** 2
+        half = 2 * np.arcsin(np.sqrt(np.clip(room / (np.cos(ring) * np.cos(dec[near])), 0, 1)))
+        low = (ra[near] - half) % (2 * np.pi)
+        high = low + 2 * half
+        wrapped = np.max(high - 2 * np.pi, axis=1, initial=0, keepdims=True)
+        # The union is all but the gaps between the k-th end and the (k + 1)-th start.
+        starts = np.hstack([np.sort(low), np.full_like(wrapped, 2 * np.pi)])
+        ends = np.maximum(np.hstack([wrapped, np.sort(high)]), wrapped)
+        covered += weight[block] @ (1 - np.maximum(starts - ends, 0).sum(axis=1) / (2 * np.pi))
+    return covered / weight.sum()
+
+
+def _flags(events: SkyCoord, sources: SkyCoord, radius_deg: float) -> list[tuple[str, float, str]]:
+    radius = radius_deg * u.deg
+    # Copies keep either side from reusing what astropy caches on a SkyCoord.
+    peer_s, expected = _best(lambda: events.copy().match_to_catalog_sky(sources.copy())[1] <= radius, 2)
+    own_s, found = _best(lambda: skyseq.correlate(events.copy(), sources.copy(), radius).hit)
+    what = f"flags, {len(events):,} events, {len(sources):,} sources at {radius_deg}°"
+    return [
+        (f"{what}: speed over that of match_to_catalog_sky", peer_s / own_s, "at least 5"),
+        (f"{what}: flags that differ", float(np.sum(found != expected)), "0"),
+    ]
+
+
+def _isotropic(n: int, rng: np.random.Generator) -> SkyCoord:
+    return SkyCoord(rng.uniform(0, 360, n) * u.deg, np.degrees(np.arcsin(rng.uniform(-1, 1, n))) * u.deg)
+
+
+def _best(work: Callable[[], Any], repeats: int = 4) -> tuple[float, Any]:
+    """The least processor time of several runs, and the result."""
+    seconds = []
+    for _ in range(repeats):
+        start = process_time()
+        result = work()
+        seconds.append(process_time() - start)
+    return min(seconds), result
+
+
+if __name__ == "__main__":
+    for what, value, target in measure():
+        print(f"{what:<92} {value:>9.3g}   target: {target}")

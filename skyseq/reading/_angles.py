@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from skyseq._arrays import Floats
 from skyseq._errors import suggest
-from skyseq.reading._cells import tidy, to_number
+from skyseq.reading._numbers import tidy, to_number
 from skyseq.reading._units import DEGREES_IN, angle_unit
 
 # FK5 at J2000 is within 0.03 arcseconds of ICRS.
@@ -55,14 +55,17 @@ def to_icrs(lon_deg: ArrayLike, lat_deg: ArrayLike, frame: str | None) -> tuple[
 
 def parse_angle(text: str, unit: str | None, *, is_ra: bool) -> float:
     """Degrees, for a number or a sexagesimal angle. Unmarked sexagesimal RA is in hours."""
-    text = tidy(text)
+    text = tidy(text[:200])
     if (number := to_number(text, ".,")) is not None:
         return number * DEGREES_IN[unit or "deg"]
     if (parts := _WITH_UNIT.fullmatch(text)) and (number := to_number(parts[1], ".,")) is not None:
         try:
-            return number * DEGREES_IN[angle_unit(parts[2])]
+            own = angle_unit(parts[2])
         except ValueError:
             raise ValueError("not an angle") from None
+        if own == "hourangle" and not is_ra:
+            raise ValueError("only RA can be in hours")
+        return number * DEGREES_IN[own]
     if parts := _SEXAGESIMAL.fullmatch(text.replace(",", ".")):
         return _from_sexagesimal(parts, unit, is_ra)
     raise ValueError("not an angle")

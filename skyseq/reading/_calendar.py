@@ -7,7 +7,8 @@ import numpy as np
 from skyseq import _clock
 from skyseq._arrays import Floats, Ints
 from skyseq._clock import DAY_US, NO_TIME, SECOND_US
-from skyseq.reading._cells import Column, tidy
+from skyseq.reading._cells import Column
+from skyseq.reading._numbers import tidy
 from skyseq.reading._stamps import CLOCK, MONTHS, Stamps, clock_text, on_scale
 
 

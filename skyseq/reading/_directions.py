@@ -6,8 +6,9 @@ import numpy as np
 
 from skyseq._arrays import Floats
 from skyseq.reading._angles import frame_named, parse_angle, to_icrs
-from skyseq.reading._cells import Column, tidy
+from skyseq.reading._cells import Column
 from skyseq.reading._labels import label_of
+from skyseq.reading._numbers import tidy
 from skyseq.reading._positions import PAIRS, Position, positions_in
 from skyseq.reading._sheet import Sheet, listed
 from skyseq.reading._units import DEGREES_IN, angle_unit
@@ -42,20 +43,22 @@ def _given_position(sheet: Sheet) -> Position | None:
     if not hinted and not (sheet.is_given("ra") and sheet.hints.frame in (None, "icrs")):
         return None
     lon, lat = (sheet.one(role) for role in roles)
+    # One half of a known pair brings the other half.
+    given = {
+        place: each.name for place, each in enumerate((lon, lat)) if each and sheet.is_given(roles[place])
+    }
+    for position in positions_in(sheet.names):
+        is_meant = given and all(position.names[place] == name for place, name in given.items())
+        if is_meant and (not PAIRS[roles] or position.roles == roles):
+            return Position(roles, position.names, position.frame, parts=position.parts)
     if not lon or not lat:
         lacking = roles[1] if lon else roles[0]
         raise sheet.error(f"no column gives {lacking} among {listed(sheet.names)}. Set columns.{lacking}.")
-    offered = [each for each in positions_in(sheet.names) if {lon.name, lat.name} & {*each.names}]
-    for position in offered:
-        if position.names == (lon.name, lat.name) and (not PAIRS[roles] or position.roles == roles):
-            return Position(roles, position.names, position.frame, parts=position.parts)
-    if offered and sheet.is_given(roles[0]) != sheet.is_given(roles[1]) and not offered[0].is_usual:
-        raise sheet.error(f"{lon.name} and {lat.name} are halves of different positions. {_SET_COLUMNS}")
     return Position(roles, (lon.name, lat.name), PAIRS[roles] or label_of(lon.name).equinox)
 
 
 def _found_position(sheet: Sheet) -> Position:
-    offered = positions_in(tuple(column.name for column in sheet.unclaimed()))
+    offered = positions_in(tuple(column.name for column in sheet.unclaimed))
     frame = sheet.hints.frame
     choices = [each for each in offered if frame and each.frame == frame]
     lon, lat = sheet.one("lon"), sheet.one("lat")
@@ -88,15 +91,23 @@ def _frame(sheet: Sheet, position: Position) -> str:
         if hinted not in (None, position.frame):
             raise sheet.error(f"frame is {hinted!r}, but {position} are {position.frame}. Remove frame.")
         return position.frame
-    described = sheet.columns[position.names[0]].description
-    equinoxes = set(re.findall(r"(?<![\d.])[BJ]?(1900|1950|2000)(?!\d)", described))
-    stated = (
-        {"1900": "B1900", "1950": "B1950", "2000": "icrs"}[equinoxes.pop()] if len(equinoxes) == 1 else ""
-    )
+    stated = _described_equinox(sheet.columns[position.names[0]].description)
     try:
         return frame_named(hinted or position.frame or stated or sheet.table.frame or "icrs")
     except ValueError as error:
         raise sheet.error(f"it declares an {error} Set frame.") from None
+
+
+def _described_equinox(description: str) -> str:
+    """An epoch beside the equinox says when the source stood there, and is no frame."""
+    if "ICRS" in description:
+        return "icrs"
+    years = re.findall(r"(?i)equinox\W*([BJ]?)((?:18|19|20)\d\d)", description)
+    years = years or re.findall(r"(?<![\w.=])([BJ]?)(1900|1950|2000)(?!\d)", description)
+    if len(set(years)) != 1:
+        return ""
+    letter, year = years[0]
+    return (letter or ("B" if year < "1984" else "J")) + year
 
 
 def _degrees(sheet: Sheet, role: str, column: Column, limit_deg: int) -> Floats:
@@ -109,8 +120,6 @@ def _degrees(sheet: Sheet, role: str, column: Column, limit_deg: int) -> Floats:
         ) from None
     if unit == "hourangle" and limit_deg == 90:
         raise sheet.error(f'{column.name} cannot be in hours. Set units = {{ {role} = "deg" }}.')
-    if unit == "deg" and role in sheet.hints.units:
-        unit = "dms"
     degrees, unreadable = column.numbers(below_1000=True)
     degrees *= DEGREES_IN[unit or "deg"]
     is_ra = role == "ra" and label_of(column.name).role not in ("glon", "sgl", "lon")
@@ -141,9 +150,10 @@ def _doubt_degrees(sheet: Sheet, position: Position, lon_deg: Floats, lat_deg: F
     good = ~np.isnan(lon_deg + lat_deg)
     lon, lat = lon_deg[good], lat_deg[good]
     (lon_role, lat_role), name = position.roles, position.names[0]
-    if len(lon) < 3 or abs(lon).max() > 24 or sheet.found.units[lon_role] != "deg":
+    if not len(lon) or abs(lon).max() > 24 or sheet.found.units[lon_role] != "deg":
         return
-    varied = len(np.unique(lon[lon % 1 != 0]))
+    if (varied := len(np.unique(lon[lon % 1 != 0]))) < 3:
+        return
     if abs(lon).max() < 6.284 and abs(lat).max() < 1.571:
         guess, fix = "radians", f'{lon_role} = "rad", {lat_role} = "rad"'
         is_likely = varied >= 6 and np.ptp(lon) > 3 and np.ptp(lat) > 0.5

@@ -14,7 +14,6 @@ from typing import IO
 from skyseq._component import MAX_FILE_BYTES
 from skyseq._errors import InputError
 
-MAX_LINE_BYTES = 2**20
 _HEAD_BYTES = 2**16
 _PACKERS = {b"\x1f\x8b": "gzip", b"BZh91AY": "bz2", b"\xfd7zXZ\x00": "lzma"} | {
     b"BZh%d1AY" % level: "bz2" for level in range(1, 9)
@@ -56,15 +55,7 @@ class Document:
     @cached_property
     def utf8(self) -> bytes:
         """All the text in UTF-8, with no byte-order mark and with LF ending each line."""
-        utf8 = _with_newlines(_to_utf8(self.data))
-        start = 0
-        while len(utf8) - start > MAX_LINE_BYTES:
-            end = utf8.rfind(b"\n", start, start + MAX_LINE_BYTES + 1)
-            if end < 0:
-                line = utf8.count(b"\n", 0, start) + 1
-                raise InputError(f"{self.name}, line {line}: longer than the limit of 1 MiB for a line.")
-            start = end + 1
-        return utf8
+        return _with_newlines(_to_utf8(self.data))
 
     @property
     def text(self) -> str:

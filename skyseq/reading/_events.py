@@ -79,9 +79,13 @@ def header_length(data: bytes, hints: Hints, registry: Registry) -> int | None:
     # A carriage return at the very end may be the first half of a line end.
     whole_lines = data[: max(data.rfind(b"\n"), data.rfind(b"\r", 0, -1)) + 1]
     document = under_hints(Document("input", whole_lines), hints)
-    if not document.head.strip():
+    if not document.head.strip() and not hints.format:
         return None
-    lines = (hints.format or choose_reader(document, registry)).header_lines(document)
+    try:
+        lines = (hints.format or choose_reader(document, registry)).header_lines(document)
+    except InputError:
+        # What is written so far may be too little to tell. Reading it whole gives the reason.
+        return None
     if lines is None:
         return None
     return max((end.end() for end in islice(_LINE_END.finditer(whole_lines), lines)), default=0)
@@ -105,9 +109,11 @@ def events_of(source: Source, sheets: Sequence[Sheet], hints: Hints, registry: R
         keep = ~is_test & ~is_retraction
         keep[list(sheet.found.bad_rows)] = False
         kept.append(keep)
-    columns = {name: np.concatenate([part[name] for part in parts]) for name in parts[0]}
+    columns = {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
     rows = np.flatnonzero(np.concatenate(kept))
-    rows = rows[np.argsort(columns["line"][rows], kind="stable")]
+    if len(sheets) > 1 or len(rows) < len(sheets[0]):
+        rows = rows[np.argsort(columns["line"][rows], kind="stable")]
+        columns = {name: column[rows] for name, column in columns.items()}
 
     def again(later: Hints) -> EventList:
         merged = _overlaid(hints, later)
@@ -122,7 +128,6 @@ def events_of(source: Source, sheets: Sequence[Sheet], hints: Hints, registry: R
         readers=source.readers,
         again=again,
     )
-    columns = {name: column[rows] for name, column in columns.items()}
     return EventList.from_columns(
         **columns, file=source.file, fields=merged_fields(sheets, rows), _reading=reading
     )

@@ -28,15 +28,18 @@ def read_ids(sheet: Sheet) -> Objects:
             pairs = zip(ids, _spelt(part), strict=True)
             ids = [f"{key}_{sub}" if key and sub not in ("", "0") else key for key, sub in pairs]
     array = np.array(ids, dtype=object)
-    array[array == ""] = None
+    if "" in ids:
+        array[array == ""] = None
     return array
 
 
 def _spelt(column: Column) -> list[str]:
     """Cells as text, with the ".0" gone that a spreadsheet or a float column gives a whole number."""
-    texts: list[str] = column.text().tolist()
+    texts = column.text()
     if column.cells.dtype.kind == "f":
         return [f"{float(text):.0f}" if text and float(text).is_integer() else text for text in texts]
+    if ".0\n" not in "\n".join(texts) + "\n":
+        return texts
     return [text[:-2] if text.endswith(".0") and text[:-2].isdigit() else text for text in texts]
 
 
@@ -65,7 +68,7 @@ def name_column(sheet: Sheet) -> Column | None:
     """The column of a source's name: a usual one, else the first like BAT_NAME."""
     columns = sheet.candidates("name")
     if not columns and not sheet.is_given("name"):
-        columns = [each for each in sheet.unclaimed() if "name" in label_of(each.name).words]
+        columns = [each for each in sheet.unclaimed if "name" in label_of(each.name).words]
     return next(iter(columns), None)
 
 

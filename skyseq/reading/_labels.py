@@ -25,7 +25,7 @@ _ANGLE = re.compile(
     rf"(?:in)?(?P<before>{_ANGLE_UNIT})??(?P<equinox>{_EQUINOX})?(?P<unit>{_ANGLE_UNIT})?(?:{_TEXTUAL})?"
 )
 _ENERGY = re.compile(
-    r"(?P<log>log10|log|lg)?(?:(?:nu|neutrino|reco?|reconstructed|primary|deposited)?energy|energies|ener|e)"
+    r"(?P<log>log10|log|lg)?(?:(?:nu|neutrino|reco?|reconstructed|primary|dep|deposited)?energy|energies|ener|e)"
     r"(?:nu|ν|reco?|dep)?(?P<log_after>log10|log)?(?:in)?(?P<unit>[kmgtpez]?ev)?"
 )
 _TIME_FORMAT = r"mjd|jd|tjd|unix|posix|gps|iso|isot"
@@ -51,6 +51,14 @@ _PLAIN = {
     "name": r"name|(?:source|src|object|obj|common|target|event)name|source|object|mainid|designation",
 }
 _CALENDAR_LETTERS = {"Y": "year", "M": "month", "D": "day", "h": "hour", "m": "minute", "s": "second"}
+_CALENDAR_RUN = {
+    "year": r"y|yr|year|yyyy",
+    "month": r"m|mm|mo|mon|month",
+    "day": r"d|dd|dy|day",
+    "hour": r"h|hh|hr|hour",
+    "minute": r"m|mm|mi|mn|min|minute",
+    "second": r"s|ss|sec|second",
+}
 _NOT_THE_VALUE = re.compile(
     r"e|err|errs|error|unc|uncertainty|sigma|sig|pm|plus|minus|min|max|lo|hi|offset|off|diff|flag|n|r|u|f|q|"
     r"live|dead|exposure|exp|rise|sidereal|sun|moon|flux|delta|bin|index"
@@ -136,8 +144,28 @@ def _other_label(unit: str, equinoxes: list[str], words: tuple[str, ...]) -> Lab
     last = words[-1] if len(words) > 1 else ""
     if not unit and re.fullmatch(r"deg|degrees?|rad|radians?|hours?|hms|dms|[kmgtpez]?ev", last):
         unit = last
+    if not unit and (offset := re.search(r"\b\d{5,7}\b", " ".join(words))) and "jd" in "".join(words):
+        unit = f"days since {offset[0]}"
     if not unit:
         unit = next((named for named in ("mjd", "unix", "gps") if named in "".join(words)), "")
     equinox = _equinox("".join(equinoxes) or "".join(re.findall("1950", "".join(words))))
     log = any(re.fullmatch(r"(log10|log|lg)(e|energy)?", word) for word in words)
     return Label("", unit, equinox, log, words)
+
+
+@lru_cache(256)
+def calendar_run(names: tuple[str, ...]) -> dict[str, str]:
+    """Roles for columns such as Y M D h m s, whose order says what their names alone do not."""
+    keys = [name.partition("#")[0].strip().lower() for name in names]
+    for roles in (list(_CALENDAR_RUN), list(_CALENDAR_RUN)[3:]):
+        for start in range(len(keys)):
+            run = {}
+            for role, key, name in zip(
+                roles, keys[start : start + 6], names[start : start + 6], strict=False
+            ):
+                if not re.fullmatch(_CALENDAR_RUN[role], key):
+                    break
+                run[role] = name
+            if len(run) >= 3:
+                return run
+    return {}

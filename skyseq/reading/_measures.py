@@ -6,15 +6,16 @@ import numpy as np
 
 from skyseq._arrays import Floats
 from skyseq.reading._angles import parse_angle
-from skyseq.reading._cells import Column, tidy, to_number
+from skyseq.reading._cells import Column
 from skyseq.reading._labels import label_of
+from skyseq.reading._numbers import tidy, to_number
 from skyseq.reading._sheet import Sheet, listed
 from skyseq.reading._units import DEGREES_IN, EnergyUnit, angle_unit, energy_unit
 
 _EEV_POWER = 18
 # From 1 keV to 10²⁵ eV. What lies outside is a logarithm read as an energy, or the reverse.
 _PLAUSIBLE_EEV = (1e-15, 1e7)
-_WITH_UNIT = re.compile(r"(.*\d)\s*([kMGTPEZ]?eV)")
+_WITH_UNIT = re.compile(r"(.{0,40}\d)\s*([kMGTPEZ]?eV)")
 
 
 def read_energies(sheet: Sheet) -> Floats:
@@ -113,7 +114,7 @@ def _only(sheet: Sheet, role: str, word: str) -> Column | None:
     columns = [each for each in columns if not label_of(each.name).log] or columns
     if len(columns) == 1 and f"{columns[0].name}#2" not in sheet.columns:
         return columns[0]
-    labels = {each.name: label_of(each.name) for each in sheet.unclaimed()}
+    labels = {each.name: label_of(each.name) for each in sheet.unclaimed}
     names = [
         name
         for name, label in labels.items()
@@ -121,6 +122,6 @@ def _only(sheet: Sheet, role: str, word: str) -> Column | None:
     ]
     if names:
         sheet.found.unusable[role] = (
-            f'{sheet.file}: the {role} may be in {listed(names)}. Set columns = {{ {role} = "…" }} to say which.'
+            f'{sheet.file}: the {role} may be in {listed(names)}. Set columns = {{ {role} = "…" }}.'
         )
     return None

@@ -45,17 +45,22 @@ def positions_in(names: tuple[str, ...]) -> tuple[Position, ...]:
 def _usual_positions(names: tuple[str, ...], roles: tuple[str, str]) -> list[Position]:
     lons, lats = ([name for name in names if label_of(name).role == role] for role in roles)
     positions = []
-    for lon in lons:
+    # Greek names come last, since they also stand for spectral indices and for differences.
+    for lon in sorted(lons, key=_is_greek):
         equinox = label_of(lon).equinox
         alike = [lat for lat in lats if label_of(lat).equinox == equinox] or [
             lat for lat in lats if not equinox or not label_of(lat).equinox
         ]
+        alike = [lat for lat in alike if _is_greek(lat) == _is_greek(lon)] or alike
         if alike:
             lat = min(alike, key=lambda lat: abs(names.index(lat) - names.index(lon) - 0.9))
             lats.remove(lat)
             positions.append(Position(roles, (lon, lat), PAIRS[roles] or equinox or label_of(lat).equinox))
-    # Greek names also stand for spectral indices and for differences.
-    return sorted(positions, key=lambda position: position.names[0].lower().startswith(("alpha", "α")))
+    return positions
+
+
+def _is_greek(name: str) -> bool:
+    return name.lower().startswith(("alpha", "α", "delta", "δ"))
 
 
 def _split_positions(names: tuple[str, ...]) -> list[Position]:

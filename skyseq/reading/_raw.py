@@ -54,7 +54,7 @@ class RawTable:
                 taken = {each.lower() for each in (*table.colnames, *columns)}
                 prefix = f"{name}." if taken & {"ra", "dec"} else ""
                 for part, cells in _coordinate_columns(column).items():
-                    if part != "obstime" or not hasattr(table.columns.get("time"), "jd1"):
+                    if part != "obstime" or not column.obstime.isscalar:
                         columns[prefix + part] = cells
                         units[prefix + part] = "iso" if part == "obstime" else "deg"
             elif hasattr(column, "jd1") and hasattr(column, "utc"):
@@ -96,11 +96,10 @@ def _coordinate_columns(coordinates: Any) -> dict[str, ArrayLike]:
     with offline():
         icrs = coordinates.icrs.represent_as("unitspherical")
     columns: dict[str, ArrayLike] = {"ra": _plain(icrs.lon.deg).ravel(), "dec": _plain(icrs.lat.deg).ravel()}
-    # FK4 and the ecliptic frames have an obstime by default, which is no event's time.
-    frame = coordinates.frame
-    by_default = "obstime" in frame.frame_attributes and frame.is_frame_attr_default("obstime")
-    if coordinates.obstime is not None and not by_default:
-        columns["obstime"] = np.broadcast_to(_iso(coordinates.obstime), np.shape(columns["ra"]))
+    # FK4 and some other frames have a standard epoch as their obstime, which is no event's time.
+    obstime = coordinates.obstime
+    if obstime is not None and not (obstime.isscalar and obstime.format.endswith("year_str")):
+        columns["obstime"] = np.broadcast_to(_iso(obstime), np.shape(columns["ra"]))
     return columns
 
 

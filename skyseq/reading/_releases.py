@@ -28,6 +28,13 @@ _RELEASES = (
         {"time": "gpstime", "ra": "sd_ra", "dec": "sd_dec", "energy": "sd_energy", "zenith": "sd_theta"},
         {"gpstime": "gps", "sd_energy": "EeV", "sd_theta": "deg", "sd_ra": "deg", "sd_dec": "deg"},
     ),
+    # Its energies have no one unit: early rows are in GeV, and later ones in TeV.
+    Release(
+        "GCN's table of IceCube gold and bronze alerts",
+        "runnum_eventnum rev date noticetype",
+        {"id": "runnum_eventnum"},
+        {"date": "ymd"},
+    ),
     Release(
         "IceCube Event Catalog of Alert Tracks (IceCat)",
         "runid eventid start eventmjd i3type ra dec energy",

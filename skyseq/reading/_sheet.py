@@ -10,7 +10,7 @@ from skyseq._errors import InputError, PluginError, suggest
 from skyseq._events import BadRow
 from skyseq.reading._cells import Column
 from skyseq.reading._hints import Hints
-from skyseq.reading._labels import label_of
+from skyseq.reading._labels import calendar_run, label_of
 from skyseq.reading._raw import RawTable
 from skyseq.reading._releases import release_of
 
@@ -48,6 +48,12 @@ class Sheet:
         self.columns = {name: Column(name, cells, table) for name, cells in table.columns.items()}
         self.names = tuple(self.columns)
         self.release = release_of(self.names)
+        claimed = {column_named(name, self.names) for name in self.hints.columns.values()}
+        self.unclaimed = [column for name, column in self.columns.items() if name not in claimed]
+        """The columns to which the user gave no role."""
+        self._by_role: dict[str, list[Column]] = {}
+        for column in self.unclaimed:
+            self._by_role.setdefault(label_of(column.name).role, []).append(column)
         self.found = Findings(notes=[f"{file}: {note}" for note in table.notes])
         sizes = {len(cells) for cells in table.columns.values()}  # type: ignore[arg-type]
         lines = np.arange(1, max(sizes, default=0) + 1) if table.lines is None else table.lines
@@ -69,15 +75,12 @@ class Sheet:
         if self.is_given(role):
             name = (self.release.columns if self.table.roles is None else self.table.roles).get(role)
             return [self.columns[name]] if name in self.columns else []
-        return [column for column in self.unclaimed() if label_of(column.name).role == role]
+        if name := calendar_run(self.names).get(role):
+            return [self.columns[name]]
+        return list(self._by_role.get(role, ()))
 
     def one(self, role: str) -> Column | None:
         return next(iter(self.candidates(role)), None)
-
-    def unclaimed(self) -> list[Column]:
-        """The columns that the user gave no role."""
-        claimed = {column_named(name, self.names) for name in self.hints.columns.values()}
-        return [column for name, column in self.columns.items() if name not in claimed]
 
     def _hinted(self, role: str) -> list[Column]:
         wanted = self.hints.columns[role]

@@ -9,7 +9,8 @@ from numpy.typing import NDArray
 from skyseq import _clock
 from skyseq._arrays import Flags, Floats, Ints
 from skyseq._clock import DAY_US, NO_TIME, SECOND_US
-from skyseq.reading._cells import BLOCK_ROWS, Column, tidy
+from skyseq.reading._cells import BLOCK_ROWS, Column
+from skyseq.reading._numbers import tidy
 from skyseq.reading._units import TimeFormat
 
 _MONTH_NAMES = "january february march april may june july august september october november december"
@@ -33,6 +34,7 @@ _COUNTS = {
     "mjd": (DAY_US, 0, _clock.UNIX_EPOCH_MJD),
     "jd": (DAY_US, 0, _clock.UNIX_EPOCH_MJD + 2_400_000.5),
     "tjd": (DAY_US, 0, _clock.UNIX_EPOCH_MJD - 40_000),
+    "excel": (DAY_US, 0, 25_569),
     "unix": (SECOND_US, 0, 0),
     "unix_ms": (1e3, 0, 0),
     "unix_us": (1, 0, 0),
@@ -154,8 +156,11 @@ def clock_text(parts: re.Match[str]) -> str:
 def _year_month_day(a: str, b: str, c: str, order: str) -> tuple[int, int, int]:
     if a.isdigit() and len(a) == 4:
         year, month, day = a, b, c
+    elif order == "ymd" and a.isdigit() and len(a) == 2:
+        # The pivot is that of POSIX.
+        year, month, day = ("20" if a < "69" else "19") + a, b, c
     elif len(c) != 4:
-        raise ValueError("the year needs four digits")
+        raise ValueError('the year has two digits. Set units = { time = "ymd" } if it comes first')
     elif a.isalpha() or (order == "mdy" and b.isdigit()):
         month, day, year = a, b, c
     elif b.isalpha() or order == "dmy":

@@ -13,7 +13,7 @@ from skyseq import _clock
 _ANGLES = {
     "deg": r"deg|degs|degrees?|°|d|decimaldeg(rees)?|ddeg|dd\.d+",
     "dms": r"dms|d+:m+(:s+)?(\.[sm]+)?|ddmmss(\.s+)?|°'('')?",
-    "hourangle": r"hourangle|h|hrs?|hours?|hms|h+:m+(:s+)?(\.[sm]+)?|hhmmss(\.s+)?",
+    "hourangle": r"hourangle|h|hrs?|hours?|hms|hmins|h+:m+(:s+)?(\.[sm]+)?|hhmmss(\.s+)?",
     "rad": r"rad|radians?",
     "arcmin": r"arcmin",
     "arcsec": r"arcsec",
@@ -34,7 +34,8 @@ _ENERGY = re.compile(
 )
 
 _TIME_FORMATS = {
-    "iso": r"iso|isot|iso8601|fits|datime|ymd|y+m+d+(t?h+m+s*)?",
+    "iso": r"iso|isot|iso8601|fits|datime|yyyym+d+(t?h+m+s*)?",
+    "ymd": r"ymd|yymmdd",
     "dmy": r"dmy|d+m+y+",
     "mdy": r"mdy|m+d+y+",
     "mjd": r"mjd",
@@ -45,6 +46,7 @@ _TIME_FORMATS = {
     "unix_us": r"unixus",
     "unix_ns": r"unixns",
     "gps": r"gps|gpss",
+    "excel": r"excel",
     "decimalyear": r"decimalyear",
 }
 _SINCE = re.compile(r"(s|seconds|d|days) since (\d{4}-\d\d-\d\d(?:[T ][\d:.]+)?)Z?", re.IGNORECASE)
@@ -59,7 +61,7 @@ def _squeezed(unit: str) -> str:
 def angle_unit(unit: str) -> str:
     """A key of `DEGREES_IN`."""
     for name, spellings in _ANGLES.items():
-        if re.fullmatch(spellings, _squeezed(unit)):
+        if re.fullmatch(spellings, _squeezed(unit).rstrip(".")):
             return name
     raise ValueError(f'{unit!r} is not a unit of angle. Write "deg", "hourangle" or "rad".')
 

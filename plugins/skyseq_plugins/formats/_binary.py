@@ -28,7 +28,8 @@ def _choose(
         raise InputError(f"{document.name} has no table {wanted!r}. Set {key} to one of: {', '.join(names)}.")
     if not tables:
         raise InputError(f"{document.name} holds no table.")
-    places = [place for place, (_, columns) in enumerate(tables) if document.gives_direction(columns)] or [0]
+    places = [place for place, (_, columns) in enumerate(tables) if document.gives_direction(columns)]
+    places = places or [next((place for place, (_, columns) in enumerate(tables) if columns), 0)]
     others = ", ".join(names[place] for place in places[1:])
     note = (
         f"the table {names[places[0]]} was read, and not {others}. The format's option {key} picks another."
@@ -65,7 +66,7 @@ class Fits(Reader):
             place, notes = _choose(document, tables, "hdu", self.hdu)
             hdu = hdus[place + 1]
             if not isinstance(hdu, kinds):
-                raise InputError(f"{document.name}: {tables[place][0]} is not a table.")
+                raise InputError(f"{document.name}: {tables[place][0]} is an image, and not a table.")
             if hdus.fileinfo(place + 1)["datLoc"] + hdu.size > len(document.data):
                 raise InputError(f"{document.name} is cut short: its table lacks rows. Fetch it again.")
             has_pairs = any(column.coord_type and column.format.endswith("2D") for column in hdu.columns)
@@ -153,13 +154,23 @@ class VOTable(Reader):
             table = RawTable.from_astropy(elements[place].to_table(use_names_over_ids=True))
         if any(info.value == "OVERFLOW" for info in parsed.iter_info()):
             notes.append("the service that wrote it stopped at its row limit, so rows are missing.")
-        units, descriptions = dict(table.units), dict(table.descriptions)
-        systems = {system.ID: system for system in (*parsed.iter_coosys(), *parsed.iter_timesys())}
-        for field in elements[place].fields:
-            system = systems.get(field.ref)
-            if equinox := getattr(system, "equinox", None) or getattr(system, "system", None) == "eq_FK4":
-                descriptions[field.name] = f"Equinox {'B1950' if equinox is True else equinox}"
-            if hasattr(system, "timescale"):
-                origin = {"MJD-origin": "mjd", "JD-origin": "jd", 2_400_000.5: "mjd", 0: "jd", None: ""}
-                units[field.name] = f"{origin.get(system.timeorigin, 'since')} {system.timescale}"
-        return replace(table, units=units, descriptions=descriptions, notes=notes)
+        return replace(_with_systems(table, elements[place].fields, parsed), notes=notes)
+
+
+def _with_systems(table: RawTable, fields: Sequence[Any], parsed: Any) -> RawTable:
+    """Apply the COOSYS and TIMESYS that fields refer to. A lone COOSYS holds for all."""
+    units, descriptions = dict(table.units), dict(table.descriptions)
+    frames = {
+        each.ID: _frame({"RADESYS": str(each.system).removeprefix("eq_"), "EQUINOX": each.equinox})
+        for each in parsed.iter_coosys()
+    }
+    clocks = {each.ID: each for each in parsed.iter_timesys()}
+    for field in fields:
+        if field.ref in frames:
+            descriptions[field.name] = f"Equinox {frames[field.ref] or 'J2000'}"
+        elif clock := clocks.get(field.ref):
+            origins = {"MJD-origin": "mjd", "JD-origin": "jd", 2_400_000.5: "mjd", 0: "jd", None: ""}
+            origin = origins.get(clock.timeorigin, f"since JD {clock.timeorigin}")
+            units[field.name] = f"{origin} {clock.timescale}"
+    frame = next(iter(frames.values())) if len(frames) == 1 else None
+    return replace(table, units=units, descriptions=descriptions, frame=frame)

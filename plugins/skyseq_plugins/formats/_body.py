@@ -1,5 +1,6 @@
 """The rows of a text table, split into columns a block at a time."""
 
+import re
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import Any
@@ -16,6 +17,7 @@ _SMALL_BYTES = 2**11
 # Wider cells are kept as objects, so that one of them does not widen a whole column.
 _WIDEST_BYTES = 120
 _MAX_CELL_LINES = 20
+_NOT_A_ROW = re.compile(rb'\n[ \t]*"?[#%/`\\]')
 
 Block = tuple[list[NDArray[Any]], NDArray[np.int64]]
 
@@ -31,15 +33,17 @@ def read_body(
     utf8: bytes,
     start: int,
     dialect: Dialect,
+    header: bytes = b"",
     is_header: Callable[[int, str], bool] = lambda number, line: False,
 ) -> Body:
-    """Split the lines from byte `start` on. `is_header` sees comments and lines of words, and may raise."""
+    """Split the lines from byte `start` on. `is_header` is asked about lines that may be another `header`."""
     body, blocks = Body(), []
     number = utf8.count(b"\n", 0, start) + 1
     for text in _blocks(utf8, start):
-        block = split_at_once(text, number, dialect) if len(text) > _SMALL_BYTES else None
+        is_plain = len(text) > _SMALL_BYTES and not (header and header in text)
+        block = split_at_once(text, number, dialect) if is_plain else None
         blocks.append(block or split_by_line(text, number, dialect, body.malformed, is_header))
-        number += text.count(b"\n")
+        number += len(block[1]) if block else text.count(b"\n")
     for _ in range(dialect.width):
         # Each block gives up its column as it is joined, which halves the memory needed.
         parts = [columns.pop(0) for columns, _ in blocks]
@@ -52,7 +56,7 @@ def _blocks(utf8: bytes, start: int) -> Iterator[bytes]:
     while start < len(utf8):
         end = utf8.find(b"\n", start + _BLOCK_BYTES) + 1 or len(utf8)
         for _ in range(_MAX_CELL_LINES):
-            if utf8.count(b'"', start, end) % 2 == 0:
+            if utf8.find(b'"', start, end) < 0 or utf8.count(b'"', start, end) % 2 == 0:
                 break
             end = utf8.find(b"\n", end) + 1 or len(utf8)
         yield utf8[start:end] if utf8[end - 1 : end] == b"\n" else utf8[start:end] + b"\n"
@@ -61,9 +65,9 @@ def _blocks(utf8: bytes, start: int) -> Iterator[bytes]:
 
 def split_at_once(text: bytes, number: int, dialect: Dialect) -> Block | None:
     """The cells of a block, if every line is a plain row with the right number of them."""
-    if dialect.cuts or dialect.delimiter in (GAPS, "&") or not text.isascii():
+    if dialect.delimiter in (GAPS, "&") or not text.isascii():
         return None
-    if any(mark in text for mark in (b"#", b"%", b"//", b"`", b"\\", b"\0", b"---", b"===", b"___")):
+    if b"\0" in text or (any(mark in text for mark in b"#%/`\\") and _NOT_A_ROW.search(b"\n" + text)):
         return None
     codes = np.frombuffer(text + bytes(_WIDEST_BYTES), dtype=np.uint8)
     line_ends = np.flatnonzero(codes == ord("\n"))
@@ -78,13 +82,18 @@ def split_at_once(text: bytes, number: int, dialect: Dialect) -> Block | None:
     starts, ends = starts.reshape(-1, dialect.width), ends.reshape(-1, dialect.width)
     if (ends[:, -1] > line_ends).any() or (starts[1:, 0] <= line_ends[:-1]).any():
         return None
-    if quotes := text.count(b'"'):
+    line_starts = np.append(0, line_ends[:-1] + 1)
+    if dialect.cuts:
+        cuts = line_starts[:, None] + dialect.cuts
+        if (starts[:, 1:] < cuts).any() or (ends[:, :-1] > cuts).any():
+            return None
+    if b'"' in text:
         quoted = (codes[starts] == ord('"')) & (codes[ends - 1] == ord('"')) & (ends - starts >= 2)
-        if 2 * quoted.sum() != quotes:
+        if 2 * quoted.sum() != text.count(b'"'):
             return None
         starts, ends = starts + quoted, ends - quoted
     # A line with no digit is blank, or a header that is repeated.
-    has_digit = np.logical_or.reduceat(codes - np.uint8(ord("0")) < 10, np.append(0, line_ends[:-1] + 1))
+    has_digit = np.logical_or.reduceat(codes - np.uint8(ord("0")) < 10, line_starts)
     if (ends - starts).max() > _WIDEST_BYTES or not has_digit.all():
         return None
     columns = [_gather(codes, starts[:, place], ends[:, place]) for place in range(dialect.width)]
@@ -115,10 +124,17 @@ def split_by_line(
             rows.append(cells)
             numbers.append(number)
         else:
-            shown = line.strip()[:80] + "…" * (len(line.strip()) > 80)
-            malformed.append((number, f"{len(cells)} cells where the header has {dialect.width}: {shown!r}"))
+            malformed.append((number, _miscounted(line.strip(), len(cells), dialect)))
     columns = [packed(cells) for cells in zip(*rows, strict=True)] if rows else [packed(())] * dialect.width
     return columns, np.array(numbers, dtype=np.int64)
+
+
+def _miscounted(line: str, count: int, dialect: Dialect) -> str:
+    shown = line[:80] + "…" * (len(line) > 80)
+    reason = f"{count} cell{'s' * (count != 1)} where the header has {dialect.width}: {shown!r}"
+    if dialect.delimiter == BLANKS and count > dialect.width and line[0].isalpha():
+        return f"{reason}. A name with spaces needs quotes"
+    return reason
 
 
 def packed(cells: tuple[str, ...] | list[str]) -> NDArray[Any]:

@@ -9,6 +9,7 @@ from typing import ClassVar
 from skyseq import DataFile, InputError
 from skyseq.reading import Document, RawTable, Reader
 from skyseq_plugins.formats._body import packed
+from skyseq_plugins.formats._lines import refuse_long_lines
 from skyseq_plugins.formats._text import distinct
 
 _TITLE = re.compile(r"^[ \t]*Byte-by-byte Description of file\S*:?(.*)", re.IGNORECASE | re.MULTILINE)
@@ -56,17 +57,22 @@ class Cds(Reader):
         return count if rows and not rows.startswith(("Note", "Bytes")) else None
 
     def read(self, document: Document) -> RawTable:
+        refuse_long_lines(document)
         lines, first = document.text.split("\n"), 0
-        if self.readme is None and _TITLE.search(document.head):
+        if self.readme is None and (titles := list(_TITLE.finditer(document.text))):
             first = _header_lines(lines)
-            fields = _fields(document.text[_TITLE.search(document.text).end() :])  # type: ignore[union-attr]
-            if "".join(lines[first:]).strip().startswith("(End)") or "\nFile Summary:" in document.head:
+            fields = _fields(document.text[titles[0].end() :])
+            if len(titles) > 1 or ("\nFile Summary:" in document.head and not "".join(lines[first:]).strip()):
                 raise InputError(f"{document.name} is a ReadMe. Give the data file that it describes.")
         else:
             fields = self._described(document)
         if not fields:
             raise ValueError("its byte-by-byte description lists no column")
-        rows = {number: line for number, line in enumerate(lines[first:], first + 1) if line.strip()}
+        rows = {
+            number: line
+            for number, line in enumerate(lines[first:], first + 1)
+            if line.strip() and not _RULE.fullmatch(line)
+        }
         malformed = _misplaced(rows, fields)
         good = [line for number, line in rows.items() if number not in malformed]
         names = distinct(field.name for field in fields)
@@ -130,17 +136,14 @@ def _fields(text: str) -> list[_Field]:
 
 
 def _header_lines(lines: list[str]) -> int:
-    """Up to the rule that closes the description, or the notes that follow it."""
+    """Up to the rule that closes the description and its notes, or to the end of a ReadMe."""
     title = next(index for index, line in enumerate(lines) if _TITLE.match(line))
-    rules = [
-        index + 1
-        for index, line in enumerate(lines[: title + 5000])
-        if index > title and _RULE.fullmatch(line)
-    ]
-    filled = [count for count in rules if any(line.strip() for line in lines[count : count + 5])]
-    # A rule that ends the file, under rows, is not the header's.
-    if len(rules) > 3 and rules[-1] not in filled and not lines[rules[-2]].lstrip().startswith("Note"):
-        lines[rules.pop() - 1] = ""
+    early = list(enumerate(lines[title : title + 5000], title + 1))
+    rules = [count for count, line in early if _RULE.fullmatch(line) or line.startswith("(End)")]
+    # A fourth rule closes notes, if there are any. Otherwise it stands under the rows.
+    if len(rules) == 4 and not any(re.match(r"\s*(Note|\(End)", line) for line in lines[rules[2] : rules[3]]):
+        is_last = not "".join(lines[rules[3] :]).strip()
+        return rules[2] if is_last else rules[3]
     return rules[-1] if rules else len(lines)
 
 

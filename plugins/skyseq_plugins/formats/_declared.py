@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 from skyseq.reading import Document, RawTable, Reader
 from skyseq_plugins.formats._body import packed, read_body
 from skyseq_plugins.formats._dialect import Dialect, split
-from skyseq_plugins.formats._header import Line, lines_from
+from skyseq_plugins.formats._lines import Line, lines_from, refuse_long_lines
 from skyseq_plugins.formats._text import distinct
 
 _IPAC_HEADER = re.compile(
@@ -32,6 +32,7 @@ class Ecsv(Reader):
         return names.number if names else None
 
     def read(self, document: Document) -> RawTable:
+        refuse_long_lines(document)
         if (names_line := _names_line(document)) is None:
             raise ValueError("it ends before the line of column names")
         header = _yaml_header(document.utf8[: names_line.end])
@@ -91,6 +92,7 @@ class Ipac(Reader):
         return next((count for count, line in lines if line.text.strip() and line.text[0] not in "\\|"), None)
 
     def read(self, document: Document) -> RawTable:
+        refuse_long_lines(document)
         lines = [
             line for line in enumerate(document.text.split("\n"), 1) if line[1].strip() and line[1][0] != "\\"
         ]

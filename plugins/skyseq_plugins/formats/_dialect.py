@@ -3,6 +3,7 @@
 import csv
 import re
 from dataclasses import dataclass
+from itertools import pairwise
 
 BLANKS = " "
 """The delimiter that stands for any run of white space."""
@@ -12,10 +13,11 @@ GAPS = "  "
 # A spreadsheet's #N/A begins a row, not a comment.
 _COMMENT = re.compile(r'\s*(?:"?#(?!(?:N/A|VALUE!|DIV/0!|REF!|NUM!|NAME\?))#*|%+|//+|```)')
 _RULER = re.compile(
-    r"[\s|+:;,\"]*(?:[-=_─]{3}[-=_─\s|+:;,\"]*|)|\s*\\(?:hline|\w*rule|(?:start|end)data|end\{).*"
+    r'[\s|;,"]*+|(?=.*?(?:[-=_─]{3}|\+-))[-=_─\s|+:;,"]*+|\s*+\\(?:hline|\w*rule|(?:start|end)data|end\{).*'
 )
+_DATE_AND_CLOCK = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:\d\d)")
 _GAP = re.compile(r"\s*\t\s*|\s{2,}")
-_WORD = re.compile(r'"((?:[^"]|"")*)"(?!\S)|(\S+)')
+_WORD = re.compile(r'"((?:[^"]|"")*+)"(?!\S)|(\S+)')
 _SPACED_ANGLES = re.compile(r"(\d\d?) (\d\d) (\d\d(?:\.\d*)?) ([-+−–]? ?\d\d?) (\d\d) (\d\d(?:\.\d*)?)(?!\S)")
 
 
@@ -60,19 +62,25 @@ class Dialect:
 
     def cells(self, line: str) -> list[str]:
         """The cells of a row, of which there are `width` unless it is malformed."""
-        if self.cuts and not any(line[cut - 1 : cut + 1].strip()[1:] for cut in self.cuts):
-            return [
-                line[start:end].strip()
-                for start, end in zip((0, *self.cuts), (*self.cuts, None), strict=True)
-            ]
         cells = split(line, self.delimiter)
+        if self.cuts and (placed := self._by_place(line, is_whole=len(cells) == self.width)):
+            return placed
         if len(cells) == self.width:
             return cells
         return next((each for each in self._other_ways(line, cells) if len(each) == self.width), cells)
 
+    def _by_place(self, line: str, *, is_whole: bool) -> list[str] | None:
+        if any(line[cut - 1 : cut + 1].strip()[1:] for cut in self.cuts):
+            return None
+        cells = [line[start:end].strip() for start, end in pairwise((0, *self.cuts, len(line)))]
+        # With a word for each column, only a row that is plainly lined up can have a blank and a space.
+        is_ragged = "  " not in line.strip() or any("  " in cell for cell in cells)
+        return None if is_whole and is_ragged else cells
+
     def _other_ways(self, line: str, cells: list[str]) -> list[list[str]]:
         if self.delimiter in (BLANKS, GAPS):
-            return [split(line, GAPS), *_with_spaced_angles(line)]
+            line = _DATE_AND_CLOCK.sub("T", line.partition(" #")[0])
+            return [split(line, self.delimiter), split(line, GAPS), *_with_spaced_angles(line)]
         ways = []
         if self.is_trimmed and len(cells) > 1:
             ways.append(cells + [""] * (self.width - len(cells)))

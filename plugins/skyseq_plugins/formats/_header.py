@@ -3,34 +3,30 @@
 import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import islice
+from itertools import islice, pairwise
 
-from skyseq_plugins.formats._dialect import BLANKS, GAPS, Dialect, comment_in, is_ruler, split
+from skyseq_plugins.formats._dialect import BLANKS, GAPS, Dialect, is_ruler, split
+from skyseq_plugins.formats._lines import Line, lines_from
 
 _MAX_PREAMBLE_LINES = 5000
+_MAX_CANDIDATES = 200
 _MAX_COLUMNS = 2000
 _SAMPLE_ROWS = 200
 _DELIMITERS = ("\t", ",", ";", "|", "&")
-_NUMBER = re.compile(r"[-+−–]?(\d+[.,]?\d*|[.,]\d+)([eE][-+]?\d+)?|[-+−–]?\d\d?[ :hd°]\d\d[ :m'][\d.]+[s\"]?")
+_NUMBER = re.compile(
+    r"[-+−–]?(\d++[.,]?\d*+|[.,]\d++)([eE][-+]?\d+)?|[-+−–]?\d\d?[ :hd°]\d\d[ :m'][\d.]+[s\"]?"
+)
 _PROSE = frozenset(("and", "the", "of", "are", "is", "with", "from", "for", "to", "has", "in"))
 _LEAD = re.compile(r"(?i)\s*(columns?|fields?|format|header|cols)\s*[:=]")
-_NAME = re.compile(r'"[^"]*"|(?:[^\s(\[]|\([^)]*\)|\[[^\]]*\]|[(\[])+(?: ?(?:\([^)]*\)|\[[^\]]*\]))*')
+_NAME = re.compile(
+    r'"[^"]*"|(?:[^\s(\[]|\([^)]{0,60}\)|\[[^\]]{0,60}\]|[(\[])+(?: ?(?:\([^)]{0,60}\)|\[[^\]]{0,60}\]))*'
+)
 _UNIT = re.compile(
-    r"(?i)[\[(\"]*(deg(rees?)?|°|rad(ians?)?|hours?|hourangle|[hd]+:m+(:s+)?(\.s+)?|[hd] ?m ?s|(log10\(|log\()?"
-    r"[kmgtpez]?ev|mjd|utc|days?|arcmin|arcsec|mag|m?jy|mpc|km/s|[jb](2000|1950)|y{4}-m+-d+.*)[\])\"]*"
+    r"(?i)[\[(\"]*(deg(rees?)?|°|rad(ians?)?|hours?|hrs?|hourangle|[hd]+:m+(:s+)?(\.s+)?|[hd] ?m ?s|"
+    r"(log10\(|log\()?[kmgtpez]?ev|mjd|utc|days?|arcmin|arcsec|mag|m?jy|mpc|km/s|[jb](2000|1950)|y{4}-m+-d+.*)[\])\"]*"
 )
 
 GivesDirection = Callable[[Sequence[str]], bool]
-
-
-@dataclass(frozen=True)
-class Line:
-    """`text` has spaces in place of a comment's mark. `end` is the offset of the next line."""
-
-    number: int
-    end: int
-    text: str
-    is_comment: bool
 
 
 @dataclass(frozen=True)
@@ -44,14 +40,10 @@ class Header:
     sample: list[str]
     units: list[str] = field(default_factory=list)
 
-
-def lines_from(utf8: bytes, start: int = 0, number: int = 1) -> Iterator[Line]:
-    while start < len(utf8):
-        end = utf8.find(b"\n", start) + 1 or len(utf8)
-        text = utf8[start:end].decode().rstrip("\n")
-        comment = comment_in(text)
-        yield Line(number, end, text if comment is None else comment, comment is not None)
-        start, number = end, number + 1
+    @property
+    def is_borne_out(self) -> bool:
+        """Whether enough rows fit for this not to be a line of a title."""
+        return len(self.sample) >= 5 and _fit(self) == 1
 
 
 def is_row(text: str) -> bool:
@@ -70,8 +62,14 @@ def readings(text: str, delimiters: Sequence[str] = ()) -> Iterator[tuple[str, l
         ways = [split(text, delimiter)] if delimiter == BLANKS or delimiter in text else []
         if delimiter == BLANKS and ("(" in text or "[" in text):
             # In "RA (deg)" the bracket holds a unit, but in "Dec (m-M)" it is the next column.
-            ways.insert(0, [name.strip('"') for name in _NAME.findall(text)])
-            ways.append([name.strip('"') for name in _NAME.findall(" ".join(text.split()))])
+            near, far = (
+                [name.strip('"') for name in _NAME.findall(each)] for each in (text, " ".join(text.split()))
+            )
+            ways = [
+                each
+                for each in (near, *ways, far)
+                if not any(name[:1] in "([" and _UNIT.fullmatch(name) for name in each)
+            ]
         for names in ways:
             if 2 <= len(names) <= _MAX_COLUMNS and not _PROSE.intersection(names):
                 yield delimiter, names
@@ -79,22 +77,24 @@ def readings(text: str, delimiters: Sequence[str] = ()) -> Iterator[tuple[str, l
 
 def find_header(utf8: bytes, gives_direction: GivesDirection, delimiters: Sequence[str]) -> Header | None:
     """The line that names a direction: the first that is no comment, or else a comment that fits the rows."""
-    comments: list[Header] = []
+    unsettled: list[tuple[Line, str, list[str]]] = []
     rows_seen = 0
     for line in islice(lines_from(utf8), _MAX_PREAMBLE_LINES):
-        is_numeric = is_row(line.text)
         named = [each for each in readings(line.text, delimiters) if gives_direction(each[1])]
-        if named and not (is_numeric and sum(bool(_NUMBER.fullmatch(name)) for name in named[0][1]) > 1):
-            headers = [_header(utf8, line, *each) for each in named]
-            if not line.is_comment and _fit(best := max(headers, key=_fit)):
+        if named and sum(bool(_NUMBER.fullmatch(name)) for name in named[0][1]) < 2:
+            if not line.is_comment and _fit(
+                best := max((_header(utf8, line, *each) for each in named), key=_fit)
+            ):
                 return best
-            comments += headers[::-1]
-        elif is_numeric and not line.is_comment:
+            if not (unsettled and rows_seen):
+                unsettled += [(line, *each) for each in reversed(named)]
+        elif not line.is_comment and is_row(line.text):
             rows_seen += 1
-            if rows_seen > (3 if comments else 50):
-                break
+        if rows_seen > (3 if unsettled else 50) or len(unsettled) > _MAX_CANDIDATES:
+            break
     # Of those that fit equally, the last is nearest to the rows.
-    return max(reversed(comments), key=lambda each: (_fit(each), not each.line.is_comment), default=None)
+    headers = [_header(utf8, *each) for each in reversed(unsettled)]
+    return max(headers, key=lambda each: (_fit(each), not each.line.is_comment), default=None)
 
 
 def guess_header(utf8: bytes, delimiters: Sequence[str]) -> Header | None:
@@ -158,8 +158,11 @@ def _header(utf8: bytes, line: Line, delimiter: str, names: list[str]) -> Header
 
 def _is_units(text: str, delimiter: str) -> bool:
     cells = split(text, delimiter)
+    if "-" in cells and {*cells} <= {"-", ""}:
+        return True
     known = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)
-    if delimiter == BLANKS and known < len(cells) / 2:
+    short = sum(bool(re.fullmatch(r"\W*([dhs]|yr|min)?\W*", cell)) for cell in cells)
+    if delimiter == BLANKS and known + short < len(cells) / 2:
         return False
     return known > 0 and not any(map(_NUMBER.fullmatch, cells))
 
@@ -175,7 +178,7 @@ def _units(units: Line, names: Line, delimiter: str, width: int) -> list[str]:
     for unit in re.finditer(r"\S+(?: \S+)*", units.text.expandtabs()):
         over = [at for at, (start, end) in enumerate(spans) if start < unit.end() and unit.start() < end]
         if len(over) != 1:
-            return ["not lined up with its name"] * width
+            return [f"{' '.join(cells)}, which is not lined up with the names"] * width
         found[over[0]] = unit[0]
     return found
 
@@ -201,7 +204,7 @@ def _without_spare_columns(header: Header) -> Header:
 def _with_cuts(header: Header) -> Header:
     """Read by place, if the rows are lined up under the names and have blanks or spaces within cells."""
     width, rows = len(header.names), header.sample
-    is_plain = all(len(words := row.split()) == width and _NUMBER.fullmatch(words[0]) for row in rows)
+    is_plain = all(len(cells := row.split()) == width and _NUMBER.fullmatch(cells[0]) for row in rows)
     if is_plain or "  " not in header.line.text.strip() or any("\t" in row or '"' in row for row in rows):
         return header
     pattern = _NAME if header.dialect.delimiter == BLANKS else re.compile(r"\S+(?: \S+)*")
@@ -217,7 +220,7 @@ def _with_cuts(header: Header) -> Header:
     if len(names) != width or len(set(owners)) != width:
         return header
     cuts = []
-    for left, right in zip(owners, owners[1:], strict=False):
+    for left, right in pairwise(owners):
         # A band without a name, such as the minutes of an angle, goes with its nearer neighbour.
         gaps = [bands[at + 1][0] - bands[at][1] for at in range(left, right)]
         if gaps.count(max(gaps)) > 1:

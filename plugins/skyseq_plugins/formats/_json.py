@@ -8,8 +8,9 @@ from typing import Any, ClassVar
 
 from skyseq import InputError
 from skyseq.reading import Document, RawTable, Reader
+from skyseq_plugins.formats._lines import MAX_LINE_BYTES, TOO_LONG
 from skyseq_plugins.notices._gcn_json import GcnJson, is_notice, parse_notice
-from skyseq_plugins.notices._guards import TooMuchError, parse_json
+from skyseq_plugins.notices._guards import TooMuchError, notice_text, parse_json
 from skyseq_plugins.notices._notice import Notice, table_of
 
 _FLAGS = {
@@ -34,18 +35,20 @@ class JsonLines(Reader):
         return not _is_one_value(document) and bool(re.search(r'(?m)\A\s*\{|^\{\s*"', document.head[:4096]))
 
     def header_lines(self, document: Document) -> int | None:
-        return 0
+        return None if document.head.strip() == "{" else 0
 
     def read(self, document: Document) -> list[RawTable]:
         records = _Records()
         is_alone = b"\n" not in document.utf8.strip()
         for number, line in _lines(document.utf8):
             try:
-                records.add(number, parse_json(line))
+                if len(line) > MAX_LINE_BYTES:
+                    raise TooMuchError(TOO_LONG)
+                records.add(number, parse_json(line.decode()))
             except ValueError as error:
                 if is_alone and isinstance(error, TooMuchError):
                     raise InputError(f"{document.name} is refused unparsed: {error}.") from None
-                records.malformed.append((number, f"{error}: {line.strip()[:80]!r}"))
+                records.malformed.append((number, f"{error}: {line.strip()[:80].decode(errors='replace')!r}"))
         return records.tables()
 
 
@@ -60,7 +63,9 @@ class Json(Reader):
 
     def read(self, document: Document) -> list[RawTable]:
         value = parse_json(document.text)
-        if isinstance(value, dict) and not is_notice(value):
+        if isinstance(value, dict) and is_notice(value):
+            notice_text(document)
+        elif isinstance(value, dict):
             lists = [
                 each
                 for each in value.values()
@@ -81,10 +86,10 @@ def _is_one_value(document: Document) -> bool:
     return bool(re.match(r'\s*(?:\[\s*[{\]]|\{(?:[^\n]*[,\[{])?[ \t]*\n(?:\s*"|[ \t]+\{))', document.head))
 
 
-def _lines(utf8: bytes) -> Iterator[tuple[int, str]]:
+def _lines(utf8: bytes) -> Iterator[tuple[int, bytes]]:
     for number, line in enumerate(io.BytesIO(utf8), 1):
-        if line.strip() and not line.startswith((b"#", b"```")):
-            yield number, line.decode()
+        if line.strip() and not line.startswith((b"#", b"//", b"```")):
+            yield number, line.rstrip()
 
 
 class _Records:

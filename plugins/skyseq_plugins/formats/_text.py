@@ -3,7 +3,6 @@
 import re
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 from typing import ClassVar, Literal
 
 from skyseq import InputError
@@ -15,15 +14,16 @@ from skyseq_plugins.formats._header import (
     find_header,
     guess_header,
     is_row,
-    lines_from,
     numbered_header,
     readings,
 )
+from skyseq_plugins.formats._lines import lines_from, refuse_long_lines
 
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _CERTAIN_DECIMAL = r"[-+−]?(?:(?:0|\d{{4,}}){0}\d+|\d+{0}(?:\d\d?|\d{{4,}}))(?:[eE][-+]?\d+)?"
 _COMMA, _POINT = (re.compile(_CERTAIN_DECIMAL.format(mark)) for mark in (",", r"\."))
 _VIZIER_COLUMN = re.compile(r"^#Column\t([^\t]+)\t[^\t]*\t([^\t\n]*)", re.MULTILINE)
+_NUMBERED = tuple(f"col{place}" for place in range(1, 100))
 _FIGURES = re.compile(r"(?<![\w(])\d")
 
 
@@ -43,16 +43,21 @@ class Text(Reader):
 
     def header_lines(self, document: Document) -> int | None:
         header = self._header(document)
-        return header.last.number if header else None
+        if header is None or not (document.gives_direction(header.names) or header.is_borne_out):
+            return None
+        return header.last.number
 
     def read(self, document: Document) -> RawTable:
-        header = self._header(document) or guess_header(document.utf8, self._delimiters)
+        header = self._header(document)
         if header is None:
             raise InputError(f"{document.name} holds no table: no line names columns, and none has numbers.")
         preamble = document.utf8[: header.last.end].decode()
         descriptions = dict(_VIZIER_COLUMN.findall(preamble))
         dialect = replace(header.dialect, is_trimmed=bool(descriptions))
-        body = read_body(document.utf8, header.last.end, dialect, partial(_is_header_again, document, header))
+        asides = _Asides(document, header)
+        body = read_body(
+            document.utf8, header.last.end, dialect, header.line.text.strip().encode(), asides.is_header
+        )
         names = distinct(header.names)
         units = [_unit(unit, is_vizier=bool(descriptions)) for unit in header.units]
         return RawTable(
@@ -63,19 +68,16 @@ class Text(Reader):
             [*_rows_above(document, header), *body.malformed],
             frame=_declared_equinox(header, preamble),
             decimal_comma=self.decimal == "," if self.decimal else _has_decimal_commas(header),
+            notes=asides.notes(),
         )
 
-    @property
-    def _delimiters(self) -> tuple[str, ...]:
-        return (self.delimiter,) if self.delimiter else ()
-
     def _header(self, document: Document) -> Header | None:
-        numbered = [f"col{place}" for place in range(1, 100)]
-        if document.gives_direction(numbered):
-            if (named := guess_header(document.utf8, self._delimiters)) and "col1" in named.names:
-                return named
-            return numbered_header(document.utf8, self._delimiters)
-        return find_header(document.utf8, document.gives_direction, self._delimiters)
+        refuse_long_lines(document)
+        utf8, delimiters = document.utf8, (self.delimiter,) if self.delimiter else ()
+        if document.gives_direction(_NUMBERED):
+            named = guess_header(utf8, delimiters)
+            return named if named and "col1" in named.names else numbered_header(utf8, delimiters)
+        return find_header(utf8, document.gives_direction, delimiters) or guess_header(utf8, delimiters)
 
 
 def distinct(names: Iterable[str]) -> list[str]:
@@ -90,7 +92,7 @@ def distinct(names: Iterable[str]) -> list[str]:
 
 
 def _unit(unit: str, *, is_vizier: bool) -> str:
-    if re.fullmatch(r"\W*[JB]?(2000|1950)\W*", unit):
+    if re.fullmatch(r"\W*(?:[JB]?(?:2000|1950)|ICRS)?\W*", unit) and "°" not in unit:
         return ""
     # At the CDS, brackets round a unit mean its logarithm.
     return f"log10({unit[1:-1]})" if is_vizier and unit.startswith("[") else unit
@@ -99,8 +101,9 @@ def _unit(unit: str, *, is_vizier: bool) -> str:
 def _declared_equinox(header: Header, preamble: str) -> str | None:
     """B1950, if the lines above the rows name that equinox and no other."""
     remarks = re.sub(r"(?m)^#(Column|INFO)\t.*", "", preamble).replace(header.line.text.strip(), "", 1)
-    if re.search(r"(?i)\bB ?1950|\b(equinox|epoch)\W+1950|\bFK4\b|\(1950(\.0)?\)", remarks):
-        return None if re.search(r"(?i)J ?2000|\bICRS\b|FK5\b", remarks) else "B1950"
+    is_named = re.search(r"(?i)\bB ?1950(?![-+]\d)|\b(equinox|epoch)\W+1950|\bFK4\b|\(1950\.0\)", remarks)
+    if is_named and not re.search(r"(?i)J ?2000|\bICRS\b|FK5\b|converted|precessed", remarks):
+        return "B1950"
     return None
 
 
@@ -119,27 +122,56 @@ def _rows_above(document: Document, header: Header) -> list[tuple[int, str]]:
     for line in lines_from(document.utf8[: header.line.end]):
         if not line.is_comment and line.number < header.line.number and is_row(line.text):
             cells = header.dialect.cells(line.text)
-            if len(cells) == len(header.names) and 2 * sum(
-                bool(_FIGURES.match(c.lstrip("+-"))) for c in cells
-            ) > len(cells):
+            figures = [cell for cell in cells if _FIGURES.match(cell.lstrip("+-"))]
+            if len(cells) == len(header.names) and len(figures) > len(cells) / 2:
                 found.append((line.number, f"a row above the header, which is line {header.line.number}"))
     return found
 
 
-def _is_header_again(document: Document, header: Header, number: int, line: str) -> bool:
-    """Files that were joined repeat their header. Another header would give the cells other meanings."""
-    comment = comment_in(line)
-    text = line if comment is None else comment
-    if text.strip() == header.line.text.strip():
-        return True
-    if _FIGURES.search(text):
-        return False
-    for _, names in readings(text):
-        if document.gives_direction(names) and (comment is None or len(names) == len(header.names)):
-            if [name.lower() for name in names if name] == [name.lower() for name in header.names if name]:
-                return True
-            raise InputError(
-                f"{document.name}, line {number}: a second table begins, with other columns than those of "
-                f"line {header.line.number}. Give each table a file of its own."
+class _Asides:
+    """Watches the lines among the rows that are not rows."""
+
+    def __init__(self, document: Document, header: Header) -> None:
+        self._document, self._header = document, header
+        self._names = [name.lower() for name in header.names if name]
+        self._hidden_rows = [
+            line.number
+            for line in lines_from(
+                document.utf8[header.line.end : header.last.end], 0, header.line.number + 1
             )
-    return False
+            if line.is_comment and self._is_row(line.text)
+        ]
+
+    def is_header(self, number: int, line: str) -> bool:
+        """Files that were joined repeat their header. Another one would give the cells other meanings."""
+        comment = comment_in(line)
+        text = line if comment is None else comment
+        if text.strip() == self._header.line.text.strip():
+            return True
+        if comment is not None and self._is_row(text):
+            self._hidden_rows.append(number)
+            return False
+        if _FIGURES.search(text) if comment is None else not self._header.line.is_comment:
+            return False
+        for _, found in readings(text):
+            names = [name.lower() for name in found if name]
+            if names == self._names:
+                return True
+            if len(names) == len(self._names) and self._document.gives_direction(found):
+                raise InputError(
+                    f"{self._document.name}, line {number}: a second table begins, with other columns than "
+                    f"those of line {self._header.line.number}. Give each table a file of its own."
+                )
+        return False
+
+    def _is_row(self, text: str) -> bool:
+        return is_row(text) and len(self._header.dialect.cells(text)) == len(self._header.names)
+
+    def notes(self) -> list[str]:
+        notes, data = [], self._document.data
+        if rows := self._hidden_rows:
+            more = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
+            notes.append(f"rows that begin like a comment were left out: line {rows[0]}{more}.")
+        if not data.isascii() and b"\0" not in data[:8] and "\ufffd" in data.decode(errors="replace"):
+            notes.append("it is not in UTF-8, so letters beyond ASCII were read as Windows-1252.")
+        return notes

@@ -7,8 +7,7 @@ from skyseq.reading import Document, RawTable, Reader
 from skyseq_plugins.notices._guards import notice_text, parse_json
 from skyseq_plugins.notices._notice import Notice, event_key, scaled, stream_in, table_of, topology_of
 
-_MARKS = ("alert_tense", "alert_type", "alert_datetime")
-_MARKED = re.compile(r'"(?:alert_tense|alert_type|alert_datetime)"\s*:|"\$schema"\s*:\s*"[^"]*gcn')
+_MARKED = re.compile(r'"alert_(?:tense|datetime)"\s*:|"\$schema"\s*:\s*"[^"]*gcn')
 _YEAR_S = 365.25 * 86_400
 
 
@@ -32,14 +31,23 @@ class GcnJson(Reader):
 
 
 def is_notice(record: dict[str, Any]) -> bool:
-    return "gcn" in str(record.get("$schema", "")) or any(mark in record for mark in _MARKS)
+    is_typed = record.get("alert_type") in ("initial", "subsequent", "update", "retraction")
+    return (
+        is_typed
+        or "gcn" in str(record.get("$schema"))
+        or "alert_tense" in record
+        or "alert_datetime" in record
+    )
 
 
 def parse_notice(record: dict[str, Any]) -> Notice:
     """Raises ValueError for a notice that is not of one event."""
     is_retraction = str(record.get("alert_type")).lower() == "retraction"
+    tense = str(record.get("alert_tense") or "").lower()
+    if not tense and not is_retraction:
+        raise ValueError("the notice has no alert_tense, so it is not known to be a real event")
     # Only "current" is a real and live event. A retraction need hold no more than an id.
-    is_test = str(record.get("alert_tense") or "current").lower() != "current"
+    is_test = tense not in (("current", "archival", "") if is_retraction else ("current",))
     if not (is_test or is_retraction) and scaled(record.get("number_of_events") or 1, 1) != 1:
         raise ValueError(f"the notice is of {record['number_of_events']!r} events, and not of one")
     stream = stream_in(str(record.get("pipeline")))

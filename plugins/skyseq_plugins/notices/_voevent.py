@@ -58,6 +58,10 @@ def _notice(root: Element) -> Notice:
     by_params = event_key(values.get("run_id"), values.get("event_id"))
     stream = STREAMS.get(values.get("Stream", "")) or stream_in(ivorn)
 
+    role = root.get("role", "observation")
+    is_test = role == "test" or bool(flags & {"Test", "InternalTest"})
+    is_retraction = bool(withdrawn) or "Retraction" in flags
+
     coords = root.find(_COORDS)
     system = "" if coords is None else coords.get("coord_system_id", "")
     if system and not re.match(r"UTC-(FK5|ICRS)-", system):
@@ -82,6 +86,6 @@ def _notice(root: Element) -> Notice:
         error_radius_deg=in_degrees(text("Error2Radius"), unit) or values.get("src_error_90"),
         stream=stream,
         topology=topology_of(stream),
-        is_test=root.get("role", "observation") != "observation" or bool(flags & {"Test", "InternalTest"}),
-        is_retraction=bool(withdrawn) or "Retraction" in flags,
+        is_test=is_test or (role != "observation" and not is_retraction),
+        is_retraction=is_retraction,
     )

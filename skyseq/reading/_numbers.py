@@ -1,0 +1,128 @@
+"""Numbers and missing values, as they are written."""
+
+import math
+import re
+import unicodedata
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from skyseq._arrays import Flags, Floats
+
+_WORDS_FOR_NOTHING = ("n/a", "#n/a", "na", "n.a.", "none", "null", "nan", "-nan", "nat", "\\n", "\\nodata")
+_MARKS_FOR_NOTHING = ("", "-", "--", "---", "----", "–", "—", "−", "...", "…", "?")
+SENTINELS = (-999.0, -999.9, -999.99, -9999.0, -99999.0)
+MISSING = frozenset(
+    [spell(word) for word in _WORDS_FOR_NOTHING for spell in (str.lower, str.upper, str.title)]
+    + [*_MARKS_FOR_NOTHING, "NaN", "NaT", "-999", "-999.0", "−999", "-9999"]
+)
+_MISSING_TEXT = np.array(sorted(MISSING))
+_MISSING_BYTES = np.strings.encode(_MISSING_TEXT)
+_MAX_NUMBER_LENGTH = 120
+_POWERS_OF_TEN = np.array([float(10**power) for power in range(17)])
+_MINUS_SIGNS = str.maketrans("−–—‐‑‒﹣", "-------", "\u200b\u200e\u200f\u2060")
+_NUMBER = re.compile(
+    r"([-+]?) ?((?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+]\d+|[eE]\d+)?|inf(?:inity)?)", re.I | re.A
+)
+_MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
+_GROUPED = re.compile(
+    r"[-+]?[1-9]\d{0,2}(?:(,)\d{3}(?:,\d{3})*\.\d+|(\.)\d{3}(?:\.\d{3})*,\d+|( )\d{3}(?: \d{3})*(?:[.,]\d+)?)"
+)
+
+
+def tidy(text: str) -> str:
+    """Text with plain digits, spaces and minus signs."""
+    if not text.isascii():
+        # NFKC would turn the exponent of 10² into a digit of 102.
+        text = "".join(
+            each if each in "⁰¹²³⁴⁵⁶⁷⁸⁹º" else unicodedata.normalize("NFKC", each) for each in text
+        )
+        text = text.translate(_MINUS_SIGNS)
+    return text.strip()
+
+
+def to_number(text: str, decimal_marks: str = ".") -> float | None:
+    """NaN for a missing value, and None for what is not a number.
+
+    In 1,234 or 1.234 the mark might separate thousands, so it has to be one of `decimal_marks`.
+    """
+    text = tidy(text)
+    if text in MISSING:
+        return math.nan
+    if len(text) > _MAX_NUMBER_LENGTH:
+        return None
+    if grouped := _GROUPED.fullmatch(text):
+        text = text.replace(grouped[1] or grouped[2] or grouped[3], "")
+    if not (parts := _NUMBER.fullmatch(text)):
+        return None
+    if (doubtful := _MAYBE_THOUSANDS.fullmatch(parts[2])) and doubtful[1] not in decimal_marks:
+        return None
+    return float(parts[1] + parts[2].replace(",", ".").lower().replace("d", "e"))
+
+
+def spelt(cell: Any) -> str:
+    if isinstance(cell, bytes):
+        return cell.decode(errors="replace")
+    if isinstance(cell, bool | np.bool_):
+        return "true" if cell else "false"
+    return "" if cell is None or cell is np.ma.masked else str(cell)
+
+
+def is_missing(cells: NDArray[Any]) -> Flags:
+    missing = np.zeros(len(cells), dtype=bool)
+    is_short = np.strings.str_len(cells) <= _MISSING_BYTES.itemsize
+    short = np.flatnonzero(is_short & ~np.strings.isdigit(cells))
+    if len(short) < 200 or cells.dtype.kind == "T":
+        missing[short] = [spelt(cell) in MISSING for cell in cells[short].tolist()]
+    else:
+        words = _MISSING_BYTES if cells.dtype.kind == "S" else _MISSING_TEXT
+        few = cells[short].astype(words.dtype)
+        missing[short] = words[np.searchsorted(words, few) % len(words)] == few
+    return missing
+
+
+def parse_block(cells: NDArray[Any], decimal_marks: str) -> tuple[ArrayLike, ArrayLike]:
+    """`to_number` for an array of stripped text: the values, and which cells are not numbers."""
+    # float() reads 139279_10803235 as one number, and cannot know that 1.234 may be a thousand.
+    raw = b"_" if cells.dtype.kind == "T" else cells.tobytes()
+    if b"_" not in raw and ("." in decimal_marks or b"." not in raw):
+        plain = cells
+        if "," in decimal_marks and b"," in raw:
+            plain = np.strings.replace(cells, *np.array([",", "."], dtype=cells.dtype.kind))
+        with suppress(ValueError):
+            return _floats(plain), False
+        values, present = np.full(len(cells), np.nan), ~is_missing(cells)
+        with suppress(ValueError):
+            values[present] = _floats(plain[present])
+            return values, False
+    numbers = [to_number(spelt(cell), decimal_marks) for cell in cells.tolist()]
+    return np.array(numbers, dtype=float), [number is None for number in numbers]
+
+
+def _floats(cells: NDArray[Any]) -> Floats:
+    """What float() gives, several times sooner for short decimals.
+
+    Up to 15 digits and their power of ten are exact in a float, so their quotient is correctly rounded.
+    """
+    if cells.dtype.kind != "S" or cells.itemsize > 16 or len(cells) < 500:
+        return cells.astype(np.float64)
+    codes = np.ascontiguousarray(np.ascontiguousarray(cells).view(np.uint8).reshape(len(cells), -1).T)
+    digits = codes - np.uint8(ord("0"))
+    is_digit, is_point = digits < 10, codes == ord(".")
+    count, points = is_digit.sum(axis=0, dtype=np.uint8), is_point.sum(axis=0, dtype=np.uint8)
+    is_negative = codes[0] == ord("-")
+    signs = is_negative | (codes[0] == ord("+"))
+    is_short = (
+        (count + points + signs == np.strings.str_len(cells)) & (points <= 1) & (count > 0) & (count <= 15)
+    )
+    whole, places, is_past = np.zeros(len(cells)), np.zeros(len(cells), dtype=np.uint8), is_point[0]
+    for digit, present, point in zip(digits * is_digit, is_digit, is_point, strict=True):
+        whole *= present * np.uint8(9) + np.uint8(1)
+        whole += digit
+        is_past = is_past | point
+        places += is_past & present
+    values = np.copysign(whole / _POWERS_OF_TEN[places], 0.5 - is_negative)
+    values[~is_short] = cells[~is_short].astype(np.float64)
+    return values

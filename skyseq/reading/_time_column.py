@@ -1,0 +1,119 @@
+"""The format of one column of times: as it is stated, or as its cells make certain."""
+
+import re
+from dataclasses import replace
+from functools import lru_cache
+
+import numpy as np
+
+from skyseq._arrays import Flags, Floats
+from skyseq._clock import DAY_US, NO_TIME
+from skyseq.reading._cells import Column
+from skyseq.reading._labels import label_of
+from skyseq.reading._numbers import to_number
+from skyseq.reading._sheet import Sheet
+from skyseq.reading._stamps import Stamps, from_counts, from_texts
+from skyseq.reading._units import TimeFormat, time_format
+
+NO_TIMES = 'or columns = { time = "" } to go without times'
+_SET_UNITS = 'Set units = { time = "unix" }, or "gps", "mjd", "jd", "excel" or "s since 2001-01-01"'
+_DURATION = re.compile(r"(?i)\b(?:s|sec|seconds?|d|days?)\b")
+_DESCRIBED = re.compile(r"\b(MJD|Modified Julian|GPS|Unix)\b")
+# A time zone, or a count from another origin, such as MJD-50000.
+_ANOTHER_CLOCK = re.compile(r"(?i)local|\b[a-z]{2,3}t\b|[-+]\s*\d|since")
+# From 1995 on. A smaller MJD could be a spreadsheet's count of days, which starts in 1900.
+_RANGES = {"mjd": (50_000, 100_000), "jd": (2_415_021, 2_500_000)}
+
+
+def stated_format(sheet: Sheet, column: Column) -> TimeFormat:
+    """The format that a column's name, unit or description gives."""
+    described = _DESCRIBED.search(column.description)
+    return _first_format(
+        sheet.release.units.get(column.name, ""),
+        label_of(column.name).unit,
+        column.unit,
+        described[1].replace("Modified Julian", "mjd") if described else "",
+    )
+
+
+@lru_cache(256)
+def _first_format(*units: str) -> TimeFormat:
+    kind, scale = TimeFormat(), "utc"
+    for unit in units:
+        try:
+            stated = time_format(unit if "since" in unit else _DURATION.sub("", unit))
+        except ValueError:
+            if _ANOTHER_CLOCK.search(unit):
+                return TimeFormat("unknown")
+            continue
+        kind, scale = kind if kind.kind else stated, stated.scale if scale == "utc" else scale
+    return replace(kind, scale=scale)
+
+
+def format_of(sheet: Sheet, role: str, column: Column) -> TimeFormat:
+    hinted = sheet.hints.units.get(role) or sheet.hints.units.get("time")
+    form = time_format(hinted) if hinted else stated_format(sheet, column)
+    if form.kind == "unknown" or (not hinted and "local" in label_of(column.name).words):
+        raise sheet.error(f"{column.name} is on a clock that is not understood. {_SET_UNITS}, {NO_TIMES}.")
+    return form
+
+
+def from_column(sheet: Sheet, role: str, column: Column, dates: Stamps | None) -> Stamps:
+    """Each cell is read by itself, so that its time does not depend on the other rows."""
+    form = format_of(sheet, role, column)
+    stamps = Stamps.blank(len(sheet))
+    is_count = form.kind not in ("", "iso", "ymd", "dmy", "mdy")
+    if (is_count or to_number(column.first()) is not None) and form.kind != "iso":
+        values, is_text = column.numbers()
+        is_text |= (values >= 1.9e7) & (values < 2.1e7) & (role == "date" and not is_count)
+        kind = _count(column, values, form, dates, stamps)
+    else:
+        is_text, kind = ~column.missing, form.kind or "iso"
+    from_texts(column, is_text, form, stamps)
+    sheet.use(role, column, kind + ("" if form.scale == "utc" else f" {form.scale}"))
+    _ask_if_none_is_read(sheet, column, stamps)
+    return stamps
+
+
+def _count(column: Column, values: Floats, form: TimeFormat, dates: Stamps | None, stamps: Stamps) -> str:
+    """Fill `stamps` from numbers, and give the name of their format."""
+    kinds = (
+        {form.kind: np.ones(len(values), dtype=bool)} if form.kind else _told_by_size(column, values, dates)
+    )
+    for kind, rows in kinds.items():
+        stamps.tai_us[rows] = from_counts(values[rows], replace(form, kind=kind))
+        if kind in ("mjd", "tjd"):
+            whole = np.flatnonzero(rows & (values == np.floor(values))).tolist()
+            stamps.date_only[whole] = [column.cell(row).isdigit() for row in whole]
+    if dates is not None:
+        stamps.tai_us[(dates.tai_us == NO_TIME) | (abs(stamps.tai_us - dates.tai_us) > 2 * DAY_US)] = NO_TIME
+    if not form.kind:
+        unread = np.flatnonzero((stamps.tai_us == NO_TIME) & ~np.isnan(values)).tolist()
+        stamps.causes.update(dict.fromkeys(unread, f"a number of unstated format. {_SET_UNITS}"))
+    return max(kinds, key=lambda kind: kinds[kind].sum(), default="iso")
+
+
+def _told_by_size(column: Column, values: Floats, dates: Stamps | None) -> dict[str, Flags]:
+    label = label_of(column.name)
+    kinds = {}
+    if not re.search(r"(?i)\b[mun]?s(ec|econds?)?\b", f"{column.unit} {label.unit}"):
+        kinds = {kind: (values >= low) & (values < high) for kind, (low, high) in _RANGES.items()}
+    # Unix and GPS seconds overlap, and differ by ten years: only a name or a date can tell them apart.
+    if dates is not None:
+        for kind in ("unix", "gps"):
+            kinds[kind] = abs(from_counts(values, TimeFormat(kind)) - dates.tai_us) <= 2 * DAY_US
+    elif {"utc", "timestamp", "epoch"} & {*label.words}:
+        kinds["unix"] = (values >= 3e8) & (values < 5e9)
+        kinds["unix_ms"] = (values >= 3e11) & (values < 5e12)
+    return {kind: rows for kind, rows in kinds.items() if rows.any()}
+
+
+def _ask_if_none_is_read(sheet: Sheet, column: Column, stamps: Stamps) -> None:
+    """A column that needs a hint is one mistake, and not a fault of every row."""
+    if sheet.table.records or (stamps.tai_us != NO_TIME).any():
+        return
+    for row, cause in stamps.causes.items():
+        if "Set units" in cause or len(stamps.causes) > 1:
+            where = f"line {sheet.lines[row]}: {column.quote(row)}"
+            advice = "" if "Set units" in cause else ". Set columns.time to another column"
+            raise sheet.error(f"{where}: {cause}{advice}, {NO_TIMES}.")

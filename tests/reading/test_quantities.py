@@ -1,0 +1,292 @@
+"""Directions, times and energies, against astropy and Python's own parsers."""
+
+from datetime import UTC, datetime
+from decimal import Decimal
+
+import astropy.units as u
+import numpy as np
+import pytest
+from astropy.coordinates import Angle, SkyCoord
+from astropy.time import Time
+from hypothesis import given
+from hypothesis import strategies as st
+
+from skyseq import InputError, PrescriptionError
+from skyseq.reading._angles import parse_direction, to_icrs
+from skyseq.reading._numbers import parse_block
+from skyseq.reading._raw import offline
+
+CEN_A = (201.365, -43.01917)
+DIGITS = st.text("0123456789", min_size=1, max_size=7)
+NUMBERS = st.builds(
+    str.format,
+    st.sampled_from(["{}{}.{}", "{}{}{}", "{}.{}{}", "{}{}.", "{}{}e-3"]),
+    st.sampled_from(["", "-", "+"]),
+    DIGITS,
+    DIGITS,
+)
+
+
+@pytest.mark.parametrize(
+    ("text", "hints"),
+    [
+        ("RA,Dec\n13 25 27.6,-43 01 09", {}),
+        ("R.A.,Decl.\n13h25m27s.6,−43°01′09″", {}),
+        ("_RAJ2000,_DEJ2000\n13:25:27.6,–43:01:09", {}),
+        ("Right Ascension (deg.),Declination (deg.)\n-158.635,-43.01917", {}),
+        ("α,δ\n201d21m54s,-43.01917°", {}),
+        ("ra_hours,dec\n13.424333,-43.01917", {}),
+        ("ra,dec\n13.424333,-43.01917", {"units": {"ra": "hourangle"}}),
+        ("ra,dec\n201 21 54,-43 01 09", {"units": {"ra": "dms"}}),
+        ("ra/rad,dec/rad\n3.5144823,-0.7508239", {}),
+        ("RAh,RAm,RAs,DE-,DEd,DEm,DEs\n13,25,27.6,-,43,01,09", {}),
+        ("best_ra,best_dec,ra_err,dec_err\n201.365,-43.01917,1,1", {}),
+        ("alpha,delta,ra,dec\n1,2,201.365,-43.01917", {}),
+        ("l,b\n309.5158,19.4172", {}),
+        ("l,b\n309 30 57,19 25 02", {}),
+        ("x,y\n309.5158,19.4172", {"columns": {"ra": "x", "dec": "y"}, "frame": "galactic"}),
+        ("x,y\n309.5158,19.4172", {"columns": {"l": "X", "b": "Y"}}),
+        ("ra,dec,GLON,GLAT\n1,2,309.5158,19.4172", {"columns": {"ra": "GLON", "dec": "GLAT"}}),
+        ("ra,dec,GLON,GLAT\n1,2,309.5158,19.4172", {"frame": "galactic"}),
+        ("RA1950,DE1950\n13 22 31.6,-42 45 33.2", {}),
+        ("# Equinox: 1950.0\nra,dec\n13 22 31.6,-42 45 33.2", {}),
+        ("# converted from B1950\nra,dec\n201.365,-43.01917", {}),
+        ("RA (B1950),Dec (B1950),RA,Dec\n1,2,201.365,-43.01917", {}),
+    ],
+)
+def test_cen_a_however_it_is_written(load, text, hints):
+    (event,) = load(text, **hints)
+    assert (event.ra_deg, event.dec_deg) == pytest.approx(CEN_A, abs=3e-4)
+
+
+@pytest.mark.parametrize(
+    "text", ["ra,dec\n12 00 00,-00 30 00", "RAh RAm RAs DEd DEm DEs\n12 00 00 −00 30 00"]
+)
+def test_minus_zero_degrees_is_south(load, directions, text):
+    assert directions(load(text)) == [(180, -0.5)]
+
+
+@given(st.floats(0, 359.99), st.floats(-90, 90), st.sampled_from([":", " ", "fromunit"]))
+def test_sexagesimal_text_from_astropy(ra_deg, dec_deg, sep):
+    ra = Angle(ra_deg, "deg").to_string("hourangle", sep=sep, precision=6)
+    dec = Angle(dec_deg, "deg").to_string(sep=sep, precision=6)
+    assert parse_direction(ra, dec) == pytest.approx((ra_deg, dec_deg), abs=1e-8)
+
+
+def test_inline_directions():
+    assert parse_direction("201.4 deg", -43 * u.deg) == parse_direction(-158.6, "-43") == (201.4, -43)
+    for ra, dec in [("25 00 00", 0), ("12 60 00", 0), (0, 91), (0, "2h"), ("", 0), (True, 0), (1 * u.m, 0)]:
+        with pytest.raises(ValueError, match="Write it like"):
+            parse_direction(ra, dec)
+
+
+@pytest.mark.parametrize("frame", ["galactic", "supergalactic", "fk4"])
+def test_frames_go_there_and_back(frame):
+    truth = SkyCoord([0.001, 120, 300], [-89, 0, 45], unit="deg")
+    there = truth.transform_to(frame).spherical
+    ra_deg, dec_deg = to_icrs(there.lon.deg, there.lat.deg, frame)
+    assert truth.separation(SkyCoord(ra_deg, dec_deg, unit="deg")).arcsec.max() < 1e-3
+
+
+@pytest.mark.parametrize(("scale", "guess"), [((24, 80), "hours"), ((6.28, 1.5), "radians")])
+def test_bare_numbers_that_look_like_another_unit_are_asked_about(load, scale, guess):
+    rows = np.random.default_rng(0).uniform((0, -1), 1, (30, 2)) * scale
+    text = "ra,dec\n" + "".join(f"{ra},{dec}\n" for ra, dec in rows)
+    with pytest.raises(InputError, match=f"look like {guess}. Set units"):
+        load(text)
+    assert load(text, units={"ra": "deg"}).ra_deg.tolist() == rows[:, 0].tolist()
+
+
+def test_of_two_positions_the_one_taken_is_named(catalog):
+    text = "NAME,RA,DEC,CTPT_RA,CTPT_DEC\nA,1,2,3,4\n,,,5,6\n"
+    table = catalog(text)
+    assert "from RA and DEC, not from CTPT_RA and CTPT_DEC" in table.notes[0]
+    assert (table.name.tolist(), [bad.line for bad in table.bad_rows]) == (["A", "row 2"], [3])
+    np.testing.assert_equal([table.ra_deg, table.fields["CTPT_RA"]], [[1, np.nan], [3, 5]])
+    assert catalog(text, columns={"ra": "CTPT_RA"}).dec_deg.tolist() == [4, 6]
+
+
+MOMENT = "2008-06-10T17:05:37.5"
+with offline():
+    AT = Time(MOMENT)
+    GPS, TT_MJD = AT.gps, AT.tt.mjd
+
+
+@pytest.mark.parametrize(
+    ("names", "cells", "hints"),
+    [
+        ("time", "2008-06-10 19:05:37.5+02:00", {}),
+        ("when", "2008-06-10T17:05:37.5Z", {}),
+        ("Date", "10 June 2008 5:05:37.5 PM", {}),
+        ("time", "20080610T170537.5Z", {}),
+        ("time", "10/06/2008 17:05:37.5", {"units": {"time": "dmy"}}),
+        ("time", "6/10/2008 17:05:37.5", {"units": {"time": "mdy"}}),
+        ("date,UT", "08/06/10,17:05:37.5", {"units": {"time": "ymd"}}),
+        ("MJD", AT.mjd, {}),
+        ("time", AT.mjd, {}),
+        ("MJD (TT)", TT_MJD, {}),
+        ("JD", AT.jd, {}),
+        ("unix_time", AT.unix, {}),
+        ("timestamp", int(AT.unix * 1000), {}),
+        ("gpstime", GPS, {}),
+        ("t", GPS, {"units": {"time": "gps"}}),
+        ("t", AT.mjd - 15_018, {"units": {"time": "excel"}}),
+        ("t", 61_537.5, {"units": {"time": "s since 2008-06-10"}}),
+        ("date,time", f"2008-06-10,{GPS}", {}),
+        ("date,time", "20080610,17:05:37.5", {}),
+        ("MJD,UT", "54627,17:05:37.5", {}),
+        ("MJD,sod", "54627,61537.5", {}),
+        ("Y,M,D,h,m,s", "2008,Jun,10,17,05,37.5", {}),
+        ("year,doy,hour,min,sec", "2008,162,17,5,37.5", {}),
+        ("Yr,JD,UTC", f"2008,162,{AT.unix}", {}),
+        ("year,day", f"2008,{162 + 61_537.5 / 86_400}", {}),
+    ],
+)
+def test_one_moment_however_it_is_written(load, names, cells, hints):
+    events = load(f"{names},ra,dec\n{cells},1,2\n", **hints)
+    assert events.mjd[0] == pytest.approx(AT.mjd, abs=1e-4 / 86_400, rel=0)
+    assert not events.date_only[0]
+
+
+@pytest.mark.parametrize(
+    ("names", "cells"), [("date", "2008-06-10"), ("Year,Julian day", "2008,162"), ("mjd", "54627")]
+)
+def test_a_date_stays_a_date(load, names, cells):
+    assert load(f"{names},ra,dec\n{cells},1,2\n")[0].time == "2008-06-10"
+
+
+@given(
+    st.lists(st.datetimes(datetime(1972, 1, 1), datetime(2100, 1, 1)), min_size=1, max_size=3), st.booleans()
+)
+def test_iso_and_unix_times_agree_with_datetime(load, moments, is_long):
+    moments = moments * (25 if is_long else 1)
+    iso = load("time,ra,dec\n" + "".join(f"{each.isoformat()}Z,1,2\n" for each in moments))
+    assert [datetime.fromisoformat(each.time) for each in iso] == moments
+    unix = load(
+        "unix,ra,dec\n" + "".join(f"{each.replace(tzinfo=UTC).timestamp()},1,2\n" for each in moments)
+    )
+    assert abs(unix.tai_us - iso.tai_us).max() <= 1
+
+
+@pytest.mark.parametrize("padding", [0, 30])
+def test_a_leap_second_stands_between_its_neighbours(load, padding):
+    times = [
+        "2016-12-31T23:59:59",
+        "2016-12-31T23:59:60",
+        "2017-01-01T00:00:00",
+        *["2018-01-01T00:00:00"] * padding,
+    ]
+    events = load("time,ra,dec\n" + "".join(f"{time},1,2\n" for time in times))
+    assert [each.time for each in events] == times
+    assert np.diff(events.tai_us[:3]).tolist() == [1e6, 1e6]
+
+
+@pytest.mark.parametrize(
+    "cell", ["", "now", "2010", "2010-02-30T00:00:00", "2015-12-31T23:59:60", "0001-01-01"]
+)
+def test_an_unreadable_time_is_a_bad_row(load, cell):
+    events = load("time,ra,dec\n" + "2010-01-01T00:00:00,1,2\n" * 30 + f"{cell},1,2\n")
+    assert [(bad.line, bad.role) for bad in events.bad_rows] == [(32, "time")]
+
+
+@pytest.mark.parametrize(
+    ("names", "cells"),
+    [
+        ("time", "1074514681"),
+        ("time [s]", "55000.5"),
+        ("time", "40241.2"),
+        ("date", "01/02/2010"),
+        ("time", "03:04:05"),
+        ("time (CET)", "2010-01-01T00:00:00"),
+        ("MJD-40000", "15500.5"),
+        ("month,day", "3,4"),
+        ("start_time,stop_time", "55000.1,55000.2"),
+        ("det_time", "17"),
+    ],
+)
+def test_times_that_are_not_certain_are_asked_about(load, names, cells):
+    text = f"{names},ra,dec\n" + f"{cells},1,2\n" * 2
+    with pytest.raises(InputError, match=r"Set (units|columns|year)"):
+        load(text)
+    assert [each.time for each in load(text, columns={"time": ""})] == [None, None]
+
+
+@pytest.mark.parametrize(
+    ("name", "cell", "hints"),
+    [
+        ("E (PeV)", "38100", {}),
+        ("energy_eV", "3.81e19", {}),
+        ("E/GeV", "3.81D+10", {}),
+        ("Energy [10^17 eV]", "381", {}),
+        ("energy", "38100 PeV", {}),
+        ("energy", "38100000", {"units": {"energy": u.TeV}}),
+        ("best_guess_TeV", "38100000", {"columns": {"energy": "best_guess_TeV"}}),
+    ],
+)
+def test_an_energy_on_a_cut_stays_on_it(load, name, cell, hints):
+    assert load(f"ra,dec,{name}\n1,2,{cell}\n", **hints).energy_eev[0] == 38.1
+
+
+@given(st.integers(1, 10**9), st.sampled_from([("GeV", 9), ("TeV", 6), ("PeV", 3), ("eV", 18), ("ZeV", -3)]))
+def test_energies_equal_their_decimal_value_in_eev(load, digits, unit):
+    eev = Decimal(digits).scaleb(-7)
+    assert load(f"ra,dec,E [{unit[0]}]\n1,2,{eev.scaleb(unit[1])}\n").energy_eev[0] == float(eev)
+
+
+@pytest.mark.parametrize(
+    ("name", "hints"),
+    [
+        ("log10(E/GeV)", {}),
+        ("logE [GeV]", {}),
+        ("lgE", {"units": {"energy": "GeV"}}),
+        ("E", {"units": {"energy": "log10(GeV)"}}),
+    ],
+)
+def test_logarithms_of_energy(load, name, hints):
+    assert load(f"ra,dec,{name}\n1,2,5.5\n", **hints).energy_eev[0] == pytest.approx(10**-3.5, rel=1e-14)
+
+
+@pytest.mark.parametrize(
+    ("names", "key"),
+    [
+        ("energy,x", "units"),
+        ("logE,x", "units"),
+        ("E [TeV],E [PeV]", "columns"),
+        ("muon_energy,x", "columns"),
+    ],
+)
+def test_a_doubtful_energy_names_the_key_to_set(load, names, key):
+    events = load(f"ra,dec,{names}\n1,2,55,66\n")
+    assert np.isnan(events.energy_eev[0])
+    assert f"Set {key} = {{ energy" in events._reading.unusable["energy"]
+
+
+def test_a_logarithm_is_not_taken_for_an_energy(load):
+    assert "not an energy in eV" in load("ra,dec,E [eV]\n1,2,19.7\n")._reading.flaws[0].reason
+
+
+@given(
+    st.lists(
+        NUMBERS,
+        min_size=1,
+        max_size=5,
+    )
+)
+def test_numbers_are_those_of_float(texts):
+    values, _ = parse_block(np.array(texts * 500, dtype="S"), ".")
+    assert list(map(repr, values[: len(texts)].tolist())) == [repr(float(text)) for text in texts]
+
+
+@pytest.mark.parametrize(
+    ("hints", "message"),
+    [
+        ({"columns": {"enrgy": "E"}}, "Did you mean 'energy'"),
+        ({"units": {"energy": "kg"}}, "not a unit of energy"),
+        ({"units": {"time": "mjdd"}}, "not a time format"),
+        ({"frame": "galatic"}, "Did you mean 'galactic'"),
+        ({"format": "fitz"}, "Did you mean 'fits'"),
+    ],
+)
+def test_mistaken_hints(load, hints, message):
+    with pytest.raises(PrescriptionError, match=message):
+        load("ra,dec\n1,2\n", **hints)

@@ -1,0 +1,215 @@
+"""The course of an analysis, event by event: ln R, and the hits against those expected."""
+
+from typing import Any, Literal
+
+import numpy as np
+from matplotlib import dates, patheffects, ticker
+from matplotlib.axes import Axes
+from numpy.typing import NDArray
+
+from skyseq import _clock
+from skyseq._arrays import Floats, Ints
+from skyseq._engine.result import Result, TestResult
+from skyseq._errors import SkyseqError
+from skyseq.plots._bands import Bands, null_bands
+from skyseq.plots._canvas import (
+    BLUE,
+    GREY,
+    INK,
+    INNER_BAND,
+    LITERAL,
+    OUTER_BAND,
+    VERMILION,
+    axes_for,
+    legend_below,
+    legible,
+    place_of_test,
+)
+from skyseq.plots._chance import checkpoints, hit_quantiles
+
+Against = Literal["event", "date"]
+
+_MOST_STRETCHES = 2000
+# Past this many times the threshold, a linear axis would press the thresholds together.
+_LINEAR_REACH = 15
+
+
+def ln_ratio(
+    result: Result,
+    ax: Axes | None = None,
+    *,
+    test: int | str = 0,
+    against: Against = "event",
+    bands: bool = True,
+) -> Axes:
+    """One test's ln R, with its thresholds, its decision, and the 68% and 95% bands under H0.
+
+    The bands hold at each event taken alone: a path under H0 leaves them somewhere far more often.
+    """
+    index = place_of_test(result, test)
+    x = abscissa(result, against)
+    return draw_ln_ratio(result, ax, index, x, null_bands(result, index) if bands else None)
+
+
+def hits(result: Result, ax: Axes | None = None, *, against: Against = "event", excess: bool = False) -> Axes:
+    """The hits so far against those expected by chance, or with `excess` their difference.
+
+    In a scan they are those of the widest circles at the loosest threshold.
+    """
+    columns, x = result._columns(), abscissa(result, against)
+    ax = axes_for(result, ax)
+    k, expected = (np.append(0.0, np.cumsum(columns[name])) for name in ("hit", "p0"))
+    base = expected if excess else np.zeros(len(k))
+    _path(ax, x, k - base, "observed", steps=against == "date" or not excess)
+    at = np.append(0, checkpoints(result.n, 250)) if result.n else np.zeros(1, dtype=np.int64)
+    ax.plot(x[at], (expected - base)[at], color=GREY, ls="--", lw=1.2, label="expected by chance")
+    if result.n:
+        quantiles = np.pad(hit_quantiles(columns["p0"], at[1:]), ((0, 0), (1, 0)))
+        _shade(ax, x[at], quantiles - base[at], "")
+    ax.set_ylabel(("hits − expected" if excess else "hits") + ", widest cell" * result.is_scan)
+    if not excess:
+        ax.set_ylim(0, max(1.0, ax.get_ylim()[1]))
+        ax.yaxis.set_major_locator(ticker.MaxNLocator(6, integer=True))
+    _label_abscissa(ax, x)
+    legend_below(ax)
+    return ax
+
+
+def has_dates(result: Result) -> bool:
+    columns = result._columns()
+    return bool(result.n and "tai_us" in columns and (columns["tai_us"] != _clock.NO_TIME).all())
+
+
+def abscissa(result: Result, against: Against) -> NDArray[Any]:
+    """The place on the axis before any event, and after each."""
+    if against == "event":
+        return np.arange(result.n + 1)
+    if against != "date":
+        raise SkyseqError(f'against must be "event" or "date", not {against!r}.')
+    if not has_dates(result):
+        raise SkyseqError('A plot against date needs events that all have a time. Use against="event".')
+    # An event that came late counted when it came, so the axis never runs back.
+    latest = np.maximum.accumulate(_clock.unix_from_tai(result._columns()["tai_us"]))
+    return np.append(latest[0], latest).astype("datetime64[us]")
+
+
+def draw_ln_ratio(
+    result: Result, ax: Axes | None, index: int, x: NDArray[Any], bands: Bands | str | None
+) -> Axes:
+    test, values = result.tests[index], np.append(0.0, result._columns()["ln_ratio"][index])
+    ax = axes_for(result, ax)
+    _path(ax, x, values, "observed", steps=x.dtype.kind == "M")
+    if test.decided_at:
+        word = "rejected" if test.decision == "reject" else "accepted"
+        ax.plot(
+            x[test.decided_at],
+            values[test.decided_at],
+            "X" if test.forced else "o",
+            ms=9 if test.forced else 7,
+            color=VERMILION if test.decision == "reject" else BLUE,
+            mec="white",
+            zorder=6,
+            clip_on=False,
+            label=f"{'FORCED: ' * test.forced}H0 {word} at {test.decided_at:,}",
+        )
+    _null_bands(ax, x, bands)
+    _thresholds(ax, x, test)
+    reach = max(abs(test.ln_reject), abs(test.ln_accept or 0), 1.0)
+    ax.set_ylabel("ln R, mean of the cells" if result.is_scan else "ln R")
+    if max(map(abs, ax.dataLim.intervaly)) > _LINEAR_REACH * reach:
+        linear = 10 ** np.ceil(np.log10(reach))
+        ax.set_yscale("symlog", linthresh=linear, linscale=1.5)
+        ax.yaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
+        ax.set_ylabel(f"{ax.get_ylabel()} (logarithmic past ±{linear:g})")
+    ax.set_ymargin(0.1)
+    if len(result.tests) > 1:
+        ax.set_title(legible(test.name), loc="left", fontsize="medium", **LITERAL)
+    _label_abscissa(ax, x)
+    legend_below(ax)
+    return ax
+
+
+def _null_bands(ax: Axes, x: NDArray[Any], bands: Bands | str | None) -> None:
+    if isinstance(bands, Bands):
+        at, quantiles = np.append(0, bands.at), np.pad(bands.ln_ratio, ((0, 0), (1, 0)))
+        _shade(ax, x[at], quantiles, f" ({bands.redraws} simulated)" if bands.redraws else "")
+        ax.plot(x[at], quantiles[2], color=GREY, lw=0.7, label="median under H0")
+        if at[-1] < len(x) - 1:
+            ax.plot([], [], " ", label=f"bands end at event {at[-1]:,}")
+    elif bands and len(x) > 1:
+        ax.plot([], [], " ", label="no bands under H0")
+
+
+def _thresholds(ax: Axes, x: NDArray[Any], test: TestResult) -> None:
+    last = test.max_events or test.horizon or len(x)
+    closed = last < len(x) - 1
+    odds = "" if test.prior_odds == 1 else "/odds"
+    halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
+    lines = (
+        (test.ln_reject, f"A{odds}: reject H0", VERMILION, "--", 1),
+        (test.ln_accept, f"B{odds}: accept H0", BLUE, "-.", -1),
+    )
+    for level, label, colour, dashes, side in lines:
+        if level is None:
+            continue
+        if closed:
+            ax.plot(x[[0, last]], [level, level], color=colour, ls=dashes, lw=1.2)
+        else:
+            ax.axhline(level, color=colour, ls=dashes, lw=1.2)
+        ax.annotate(
+            label,
+            (0, level),
+            (4, 3 * side),
+            xycoords=("axes fraction", "data"),
+            textcoords="offset points",
+            va="bottom" if side > 0 else "top",
+            color=colour,
+            fontsize="small",
+            path_effects=halo,
+        )
+    if closed:
+        word = "truncation" if test.max_events else "horizon"
+        ax.axvline(x[last], color=GREY, ls=":", lw=1, label=f"{word} at {last:,}")
+
+
+def _shade(ax: Axes, x: NDArray[Any], quantiles: NDArray[Any], origin: str) -> None:
+    ax.fill_between(x, *quantiles[[1, 3]], color=INNER_BAND, lw=0, zorder=1, label=f"68% under H0{origin}")
+    ax.fill_between(x, *quantiles[[0, 4]], color=OUTER_BAND, lw=0, zorder=0.9, label=f"95% under H0{origin}")
+
+
+def _path(ax: Axes, x: NDArray[Any], values: Floats, label: str, steps: bool) -> None:
+    rows = _outline(values)
+    ax.plot(
+        x[rows],
+        values[rows],
+        color=INK,
+        lw=1.2,
+        marker="." if len(rows) <= 30 else "",
+        drawstyle="steps-post" if steps else "default",
+        zorder=5,
+        label=label,
+    )
+
+
+def _outline(values: Floats) -> Ints:
+    """The rows to draw of a long path. Each stretch keeps its extremes, so no crossing is lost."""
+    length = -(-len(values) // _MOST_STRETCHES)
+    stretches = np.pad(values, (0, -len(values) % length), mode="edge").reshape(-1, length)
+    first = np.arange(len(stretches)) * length
+    extremes = [first + stretches.argmin(axis=1), first + stretches.argmax(axis=1), [0, len(values) - 1]]
+    return np.unique(np.concatenate(extremes))
+
+
+def _label_abscissa(ax: Axes, x: NDArray[Any]) -> None:
+    if x.dtype.kind == "M":
+        spare = (x[-1] - x[0]) // 100 if x[-1] - x[0] > np.timedelta64(1, "s") else np.timedelta64(1, "m")
+        ax.set_xlim(x[0] - spare, x[-1] + spare)
+        locator = dates.AutoDateLocator(tz="UTC", minticks=3, maxticks=7)  # type: ignore[no-untyped-call]
+        ax.xaxis.set_major_locator(locator)
+        ax.xaxis.set_major_formatter(dates.ConciseDateFormatter(locator, tz="UTC"))  # type: ignore[no-untyped-call]
+        ax.set_xlabel("date (UTC)")
+    else:
+        ax.set_xlim(0, 1.01 * max(x[-1], 1))
+        ax.xaxis.set_major_locator(ticker.MaxNLocator(5, integer=True, steps=[1, 2, 2.5, 5, 10]))
+        ax.xaxis.set_major_formatter(ticker.StrMethodFormatter("{x:,.0f}"))
+        ax.set_xlabel("event number")

@@ -1,6 +1,7 @@
 """What a simulated sky is made of: the user's choices, and the columns that do not depend on direction."""
 
 import re
+from collections.abc import Mapping
 from typing import Annotated, Any
 
 import numpy as np
@@ -8,11 +9,14 @@ from numpy.typing import NDArray
 from pydantic import Field
 
 from skyseq._arrays import Floats
-from skyseq._component import Options
+from skyseq._component import Options, validate
 from skyseq._errors import PrescriptionError, suggest
+from skyseq._events import EventList
 from skyseq._prescription.plan import Observatory
 from skyseq._prescription.where import Condition
 from skyseq._quantities import Angle
+from skyseq.reading._hints import Hints
+from skyseq.reading._units import DEGREES_IN, angle_unit, energy_unit
 
 Index = Annotated[float, Field(ge=1.1, le=20)]
 
@@ -35,6 +39,17 @@ class Population(Options):
         return np.array([given[name] for name in names]) / sum(given.values())
 
 
+def population_of(
+    fraction: float,
+    smearing: Any,
+    spectral_index: float,
+    signal_index: float | None,
+    shares: Mapping[str, float] | None,
+) -> Population:
+    indices = {"spectral_index": spectral_index, "signal_index": signal_index}
+    return validate(Population, {"fraction": fraction, "smearing": smearing, "shares": shares, **indices})
+
+
 def draw_energies(observatory: Observatory, index: float, n: int, rng: np.random.Generator) -> Floats:
     """A power law from the lowest threshold up to the upper cut, in EeV."""
     high = observatory.max_energy_eev or np.inf
@@ -54,6 +69,21 @@ def zenith_range_deg(observatory: Observatory) -> tuple[float, float] | None:
         return None
     low = low or 0.0
     return low, (90.0 if low < 90 else 180.0) if high is None else high
+
+
+def measured_columns(observatory: Observatory) -> dict[str, str]:
+    """The role of each ``where`` column that holds a quantity which is simulated."""
+    roles = ["ra", "dec", "zenith", *(["energy"] if "energy" in observatory.units else [])]
+    names = {observatory.columns.get(role, role).casefold(): role for role in roles}
+    return {key: names[key.casefold()] for key in observatory.where if key.casefold() in names}
+
+
+def in_stated_unit(events: EventList, role: str, hints: Hints) -> Floats:
+    if role != "energy":
+        return getattr(events, f"{role}_deg") / DEGREES_IN[angle_unit(hints.units.get(role, "deg"))]
+    unit = energy_unit(hints.units.get("energy", "EeV"))
+    energy = events.energy_eev * 10.0 ** (18 - unit.power)
+    return np.log10(energy) if unit.log else energy
 
 
 def passing_cell(condition: Condition, key: str) -> NDArray[Any]:

@@ -2,29 +2,33 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
-from numbers import Integral
 from typing import Any
 
 import numpy as np
 
 from skyseq._arrays import Flags, Floats
-from skyseq._component import validate
 from skyseq._engine.setup import Setup
 from skyseq._engine.site import Site
-from skyseq._errors import PluginError, PrescriptionError, SkyseqError
+from skyseq._errors import PluginError, PrescriptionError
 from skyseq._events import EventList
 from skyseq._prescription.prescription import Prescription
-from skyseq.design._population import Population, draw_energies, passing_cell, zenith_range_deg
+from skyseq.design._limits import MAX_EVENTS, check_whole
+from skyseq.design._population import (
+    Population,
+    draw_energies,
+    in_stated_unit,
+    measured_columns,
+    passing_cell,
+    population_of,
+    zenith_range_deg,
+)
 from skyseq.design._timing import into_view, spans
 from skyseq.sky import Null
 from skyseq.sky._draw import isotropic, smear
 
-MAX_EVENTS = 10**7
-
 _PILOT = 2**15
 _MOST_AT_ONCE = 2**17
 _MOST_IN_VAIN = 2**21
-_MEASURED = {"ra": "ra_deg", "dec": "dec_deg", "zenith": "zenith_deg"}
 
 Generator = np.random.Generator
 
@@ -59,22 +63,6 @@ def simulate_events(
     }
 
 
-def population_of(
-    fraction: float,
-    smearing: Any,
-    spectral_index: float,
-    signal_index: float | None,
-    shares: Mapping[str, float] | None,
-) -> Population:
-    indices = {"spectral_index": spectral_index, "signal_index": signal_index}
-    return validate(Population, {"fraction": fraction, "smearing": smearing, "shares": shares, **indices})
-
-
-def check_whole(what: str, value: Any, least: int, most: int) -> None:
-    if isinstance(value, bool) or not isinstance(value, Integral) or not least <= int(value) <= most:
-        raise SkyseqError(f"{what} must be a whole number from {least} to {most:,}, not {value!r}.")
-
-
 def generator(seed: int, run: int) -> Generator:
     """Each run has random numbers of its own, so it does not matter where or when it is worked out."""
     check_whole("The seed", seed, 0, 2**128)
@@ -104,7 +92,7 @@ class Sky:
     def draw(self, n: int, rng: Generator) -> list[EventList]:
         """Each observatory's events, in time order."""
         counts = rng.multinomial(n, self._chances).reshape(2, -1).T.tolist()
-        return [detector.draw(*own, rng) for detector, own in zip(self._detectors, counts, strict=True)]
+        return [each.draw(own[0], own[1], rng) for each, own in zip(self._detectors, counts, strict=True)]
 
 
 class Detector:
@@ -117,15 +105,16 @@ class Detector:
         array = observatory.exposure.site
         self._array = array if array and array.longitude_deg is not None else None
         self._zenith_range_deg = zenith_range_deg(observatory)
-        roles = {observatory.columns.get(role, role).casefold(): name for role, name in _MEASURED.items()}
-        self._measured = {key: roles[key.casefold()] for key in observatory.where if key.casefold() in roles}
+        self._measured = measured_columns(observatory)
         self._cells = {
             key: passing_cell(condition, f"observatory.{site.name}.where.{key}")
             for key, condition in observatory.where.items()
             if key not in self._measured
         }
         own_p0 = not null.constant or site.references[self._number] != self._region.chance
-        self._draws_by_p0 = own_p0 and type(null).draw is Null.draw and len(site.regions) == 1
+        usual_draw = type(null).draw is Null.draw
+        self._draws_by_p0 = usual_draw and own_p0 and len(site.regions) == 1
+        self._exposure_suffices = usual_draw and not self._draws_by_p0
 
     def draw(self, background: int, signal: int, rng: Generator) -> EventList:
         parts = [self._collect(self._background, background, rng), self._collect(self._signal, signal, rng)]
@@ -134,7 +123,7 @@ class Detector:
             tai_us, zenith_deg = into_view(self._array, events, rng)
             inside = (tai_us >= self._span[0]) & (tai_us <= self._span[1])
             events = replace(events, tai_us=np.where(inside, tai_us, events.tai_us))
-            if "zenith_deg" not in self._measured.values():
+            if "zenith" not in self._measured.values():
                 events = replace(events, zenith_deg=zenith_deg)
         # Shuffled first, so that among equal times the signal does not come last.
         order = rng.permutation(len(events))
@@ -171,14 +160,10 @@ class Detector:
         # The exposure supplies whatever the null conditions on, such as the declination.
         events = self._events(*self._region.draw(size, rng), self._population.spectral_index, rng)
         events = events[self._recorded(events)]
-        if not len(events) or (self._site.null.constant and self._plain):
+        if not len(events) or self._exposure_suffices:
             return events
         events = self._moved(events, *self._redrawn(events, rng))
         return events[self._recorded(events)]
-
-    @property
-    def _plain(self) -> bool:
-        return type(self._site.null).draw is Null.draw and not self._draws_by_p0
 
     def _redrawn(self, events: EventList, rng: Generator) -> tuple[Floats, Floats]:
         site, number = self._site, self._number
@@ -226,9 +211,9 @@ class Detector:
         size = len(ra_deg)
         zenith_deg = np.full(size, np.nan)
         if limits := self._zenith_range_deg:
-            zenith_deg = np.clip(
-                np.degrees(np.arccos(_between(np.cos(np.radians(limits)), size, rng))), *limits
-            )
+            highest, lowest = np.cos(np.radians(limits))
+            cosines = rng.uniform(lowest, highest, size)
+            zenith_deg = np.clip(np.degrees(np.arccos(cosines)), *limits)
         events = EventList.from_columns(
             ra_deg,
             dec_deg,
@@ -245,10 +230,6 @@ class Detector:
         if self._array and self._site.null.needs_time_of_day:
             events = replace(events, zenith_deg=self._array.zenith_angle_deg(ra_deg, dec_deg, events.mjd))
         fields = {key: np.repeat(cell, len(events)) for key, cell in self._cells.items()}
-        return replace(
-            events, fields=fields | {key: getattr(events, at) for key, at in self._measured.items()}
-        )
-
-
-def _between(limits: Floats, size: int, rng: Generator) -> Floats:
-    return limits[0] + (limits[1] - limits[0]) * rng.random(size)
+        for key, role in self._measured.items():
+            fields[key] = in_stated_unit(events, role, self._site.observatory)
+        return replace(events, fields=fields)

@@ -1,0 +1,166 @@
+"""Commands that show what a test will do: design and simulate."""
+
+from __future__ import annotations
+
+import logging
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from skyseq._cli.console import (
+    Json,
+    Plugins,
+    PrescriptionPath,
+    TestOptions,
+    check_outputs,
+    parse_options,
+    print_json,
+    progress_bar,
+    say,
+)
+from skyseq._errors import SkyseqError
+
+if TYPE_CHECKING:
+    from skyseq.design import Design
+
+EventRate = Annotated[
+    float | None, typer.Option("--rate", help="Counted events a year: gives run lengths in years too.")
+]
+
+
+def design(
+    prescription: Annotated[
+        Path | None, typer.Argument(metavar="[P.toml]", help="A prescription, instead of the test's numbers.")
+    ] = None,
+    p0: Annotated[float | None, typer.Option("--p0", help="The chance of a hit under H0.")] = None,
+    p1: Annotated[float | None, typer.Option("--p1", help="The weakest signal sought. Default: p0.")] = None,
+    delta: Annotated[float | None, typer.Option(help="p1 − p0, instead of --p1.")] = None,
+    alpha: Annotated[float | None, typer.Option(help="The nominal type-1 rate.")] = None,
+    beta: Annotated[float | None, typer.Option(help="The nominal type-2 rate.")] = None,
+    kind: Annotated[str | None, typer.Option(help="The test. Default: marginalized.")] = None,
+    max_events: Annotated[int | None, typer.Option(help="Force a decision at this event.")] = None,
+    option: TestOptions = None,
+    horizon: Annotated[
+        int | None, typer.Option(help="Follow this many events. Default: the test's own last, else 1000.")
+    ] = None,
+    p: Annotated[
+        list[float] | None, typer.Option("--p", help="A true chance of a hit. Repeat it for several.")
+    ] = None,
+    rate: EventRate = None,
+    solve: Annotated[
+        bool, typer.Option("--solve", help="Find p_min, and the smallest well-behaved p1.")
+    ] = False,
+    step: Annotated[float | None, typer.Option(help="The step in which --solve searches.")] = None,
+    calibrate: Annotated[
+        bool, typer.Option("--calibrate", help="Find the lowest threshold that keeps α within the horizon.")
+    ] = False,
+    compare: Annotated[
+        bool, typer.Option("--compare", help="Show the one-shot binomial test, and the cost of peeking.")
+    ] = False,
+    plugin: Plugins = None,
+    as_json: Json = False,
+) -> None:
+    """Compute a test's exact error rates and run lengths."""
+    from skyseq.design._review import review
+    from skyseq.design._wording import describe_review
+
+    given = {"p0": p0, "p1": p1, "delta": delta, "alpha": alpha, "beta": beta, "kind": kind}
+    keys = {key: value for key, value in (given | {"max_events": max_events}).items() if value is not None}
+    if step is not None and not solve:
+        raise SkyseqError("--step is the step of --solve. Add --solve, or leave it out.")
+    with progress_bar("Summing") as progress:
+        reviews = [
+            review(each, p or None, rate, solve, step, calibrate, compare, progress)
+            for each in _designs(prescription, keys, parse_options(option), horizon, plugin or [])
+        ]
+    if as_json:
+        tests = [each.to_dict() for each in reviews]
+        print_json({**tests[0], "tests": tests})
+    else:
+        say("\n\n".join(map(describe_review, reviews)))
+    for each in reviews:
+        for warning in each.warnings:
+            logging.getLogger("skyseq").warning("%s: %s", each.name, warning)
+
+
+def _designs(
+    path: Path | None, keys: dict[str, Any], options: dict[str, Any], horizon: int | None, plugins: list[Path]
+) -> tuple[Design, ...]:
+    from skyseq import Prescription
+    from skyseq.design import Design
+
+    if path and (keys or options):
+        raise SkyseqError(f"{path} fixes the test. Set {next(iter(keys | options))} there, or give no file.")
+    if path:
+        return Design.of(Prescription.read(path), horizon=horizon, plugins=plugins)
+    keys |= {} if horizon is None else {"horizon": horizon}
+    if twice := options.keys() & {*keys, "p0", "plugins"}:
+        raise SkyseqError(f"Give {twice.pop()} by its own flag alone, and not by --option.")
+    if missing := [f"--{key}" for key in ("p0", "alpha", "beta") if key not in keys | options]:
+        raise SkyseqError(f"Give a prescription, or else the test's numbers. Missing: {', '.join(missing)}.")
+    return (Design(**keys, **options, plugins=plugins),)
+
+
+def simulate(
+    prescription: PrescriptionPath,
+    events: Annotated[int, typer.Option(help="Counted events in each run.")] = 1000,
+    runs: Annotated[int, typer.Option(help="The number of simulated skies.")] = 1000,
+    fraction: Annotated[float, typer.Option(help="The share of events that come from the sources.")] = 0.0,
+    smearing: Annotated[
+        str, typer.Option(metavar="ANGLE", help="The Fisher width of the signal round its source.")
+    ] = "3 deg",
+    spectral_index: Annotated[float, typer.Option(help="γ in dN/dE ∝ E^−γ.")] = 3.0,
+    signal_index: Annotated[float | None, typer.Option(help="The signal's own γ.")] = None,
+    share: Annotated[
+        list[str] | None,
+        typer.Option(metavar="OBSERVATORY=SHARE", help="Its share of the background. Default: equal."),
+    ] = None,
+    rate: EventRate = None,
+    seed: Annotated[int, typer.Option(help="One seed gives one result.")] = 0,
+    write: Annotated[
+        Path | None, typer.Option(metavar="OUT", help="Write the first run's events (.ecsv, .csv or .fits).")
+    ] = None,
+    workers: Annotated[int | None, typer.Option(help="Local processes. Default: one for each core.")] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Run on this Dask cluster.")
+    ] = None,
+    plugin: Plugins = None,
+    as_json: Json = False,
+) -> None:
+    """Rehearse a prescription on simulated skies."""
+    import skyseq.design
+    from skyseq.design._wording import describe_simulation
+
+    chosen = skyseq.Prescription.read(prescription)
+    if write:
+        from skyseq.design._lists import list_paths
+
+        outputs = list_paths(write, list(chosen._bind(plugin or ()).plan.observatory))
+        check_outputs(outputs.values(), [prescription, *chosen._paths()])
+    if malformed := [each for each in share or () if "=" not in each]:
+        raise SkyseqError(f"Write --share as OBSERVATORY=SHARE, not {malformed[0]!r}.")
+    with progress_bar("Simulating") as progress:
+        simulation = skyseq.design.simulate(
+            chosen,
+            events,
+            runs=runs,
+            fraction=fraction,
+            smearing=smearing,
+            spectral_index=spectral_index,
+            signal_index=signal_index,
+            shares=parse_options(share) or None,
+            rate=rate,
+            seed=seed,
+            workers=workers,
+            scheduler=scheduler,
+            plugins=plugin or (),
+            progress=progress,
+        )
+    if not as_json:
+        say(describe_simulation(simulation))
+    written = {name: str(path) for name, path in simulation.write_events(write).items()} if write else {}
+    if as_json:
+        print_json({**simulation.to_dict(), "written": written})
+    elif written:
+        say(f"Wrote the first run's simulated events to {', '.join(written.values())}.")

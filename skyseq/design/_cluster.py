@@ -1,0 +1,44 @@
+"""Runs on a Dask cluster."""
+
+import logging
+from collections.abc import Iterator, Sequence
+from concurrent.futures import CancelledError
+from contextlib import ExitStack
+from typing import Any
+
+from skyseq._arrays import Floats
+from skyseq._errors import SkyseqError
+from skyseq.design._parcel import run_packed
+
+_CONNECT_S = 10
+
+
+def on_cluster(parcel: bytes, shares: Sequence[range], scheduler: Any) -> Iterator[tuple[range, Floats]]:
+    """The shares' results as they come. `scheduler` is an address, or a client, which is left open."""
+    try:
+        from distributed import Client, KilledWorker, as_completed
+    except ImportError:
+        raise SkyseqError("A cluster needs Dask. Install it with: pip install 'skyseq[dask]'") from None
+    with ExitStack() as stack:
+        client = scheduler
+        if not isinstance(client, Client):
+            # Given no address, a client would start a cluster of its own.
+            if not (isinstance(scheduler, str) and scheduler.strip()):
+                raise SkyseqError(
+                    "The scheduler must be an address such as tcp://HOST:8786, or a Dask client."
+                )
+            try:
+                client = stack.enter_context(Client(scheduler, timeout=_CONNECT_S, set_as_default=False))
+            except (OSError, ValueError) as error:
+                raise SkyseqError(f"Cannot reach a Dask scheduler at {scheduler}: {error}") from None
+        if not client.nthreads():
+            logging.getLogger("skyseq").warning("The cluster has no workers yet. Waiting for them.")
+        # Scattered data would be lost with its worker. The result of a task is made again.
+        sent = client.submit(bytes, parcel, pure=False)
+        futures = {client.submit(run_packed, sent, share, pure=False): share for share in shares}
+        stack.callback(lambda: client.status == "running" and client.cancel([sent, *futures]))
+        try:
+            for future in as_completed(futures, loop=client.loop):
+                yield futures[future], future.result()
+        except (KilledWorker, CancelledError) as error:
+            raise SkyseqError(f"The cluster gave up on the job; see its logs. {error}") from None

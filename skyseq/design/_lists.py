@@ -1,0 +1,147 @@
+"""Simulated events as files, in the columns and units in which the prescription expects its events."""
+
+import tempfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from astropy.table import Column, Table
+
+from skyseq import __version__, _clock
+from skyseq._engine.export import replace_file, table_format, write_table
+from skyseq._engine.site import Site
+from skyseq._errors import SkyseqError
+from skyseq._events import EventList
+from skyseq._prescription.plan import Observatory
+from skyseq._registry import Registry
+from skyseq.design._population import in_stated_unit, measured_columns
+from skyseq.design._rehearsal import Rehearsal
+from skyseq.reading._hints import Hints
+from skyseq.reading._units import DEGREES_IN, angle_unit, time_format
+from skyseq.sky._sphere import separation, unit_vectors
+
+_FRAMES = {"galactic": ("glon", "glat"), "supergalactic": ("sgl", "sgb")}
+# The value at the Unix epoch, and the step in microseconds.
+_COUNTS = {
+    "mjd": (_clock.UNIX_EPOCH_MJD, _clock.DAY_US),
+    "jd": (_clock.UNIX_EPOCH_MJD + 2_400_000.5, _clock.DAY_US),
+    "tjd": (_clock.UNIX_EPOCH_MJD - 40_000, _clock.DAY_US),
+    "unix": (0, 1e6),
+    "unix_ms": (0, 1e3),
+    "unix_us": (0, 1),
+    "unix_ns": (0, 1e-3),
+}
+_GPS_EPOCH_TAI_US = 315_964_819 * _clock.SECOND_US
+_AHEAD_OF_TAI_US = {"tai": 0, "tt": 32_184_000}
+
+
+def list_paths(path: Path, names: list[str]) -> dict[str, Path]:
+    table_format(path)
+    return {name: path.with_stem(f"{path.stem}-{name}") if len(names) > 1 else path for name in names}
+
+
+def write_lists(rehearsal: Rehearsal, run: int, path: Path) -> dict[str, Path]:
+    """Nothing is written unless every list reads back as the events that were simulated."""
+    setup, job, contents = rehearsal.setup, rehearsal.job, []
+    paths = list_paths(path, [site.name for site in setup.sites])
+    meta = {"simulated": True, "skyseq": __version__, "seed": job.seed, "run": run}
+    meta |= {"fraction": job.population.fraction, "smearing_deg": job.population.smearing_deg}
+    with tempfile.TemporaryDirectory() as folder:
+        for site, events in zip(setup.sites, rehearsal.events(run), strict=True):
+            draft = Path(folder, paths[site.name].name)
+            write_table(Table(_columns(events, site.observatory), meta=meta), draft)
+            if reason := _misread(draft, events, site, setup.bound.registry):
+                raise SkyseqError(
+                    f"Simulated events cannot be written as observatory.{site.name} reads them: "
+                    f"{reason.replace(str(draft), draft.name)} Use a copy of the prescription without its "
+                    "columns, units, frame, format or where."
+                )
+            contents.append(draft.read_bytes())
+    for target, content in zip(paths.values(), contents, strict=True):
+        replace_file(target, content)
+    return paths
+
+
+def _columns(events: EventList, hints: Observatory) -> dict[str, Any]:
+    roles: dict[str, Any] = {"id": np.array([f"simulated-{line}" for line in events.line], dtype=str)}
+    roles |= _times(events, hints)
+    angles = _directions(events, hints)
+    if "zenith" in hints.columns or not np.isnan(events.zenith_deg).all():
+        angles["zenith"] = events.zenith_deg
+    for role, degrees in angles.items():
+        roles[role] = degrees / DEGREES_IN[angle_unit(hints.units.get(role, "deg"))]
+    roles["energy"] = in_stated_unit(events, "energy", hints)
+    columns, cut_on = {}, {role: key for key, role in measured_columns(hints).items()}
+    for role, values in roles.items():
+        usual_unit = None if role in hints.units else "deg" if role in angles else {"energy": "EeV"}.get(role)
+        # CSV has no place for a unit but the column's name.
+        usual_name = f"{role}_{usual_unit}" if usual_unit else role
+        if name := cut_on.get(role) or hints.columns.get(role, usual_name):
+            columns[name] = Column(values, unit=usual_unit)
+    for role, name in hints.columns.items():
+        if name and role in ("run", "revision", "name", "weight"):
+            columns.setdefault(name, np.zeros(len(events), dtype=int))
+    # CSV has no header to carry the mark either.
+    return {**events.fields, **columns, "simulated": np.ones(len(events), dtype=bool)}
+
+
+def _directions(events: EventList, hints: Hints) -> dict[str, Any]:
+    for frame, roles in _FRAMES.items():
+        if hints.frame == frame or roles[0] in hints.columns:
+            from astropy.coordinates import SkyCoord
+
+            turned = SkyCoord(events.ra_deg, events.dec_deg, unit="deg").transform_to(frame).spherical
+            names = ("ra", "dec") if "ra" in hints.columns else roles
+            return dict(zip(names, (turned.lon.deg, turned.lat.deg), strict=True))
+    return {"ra": events.ra_deg, "dec": events.dec_deg}
+
+
+def _times(events: EventList, hints: Hints) -> dict[str, Any]:
+    stated = time_format(hints.units.get("time", "iso"))
+    count_us = _clock.unix_from_tai(events.tai_us)
+    if stated.scale != "utc":
+        count_us = events.tai_us + _AHEAD_OF_TAI_US[stated.scale]
+    if stated.kind == "gps":
+        return {"time": (events.tai_us - _GPS_EPOCH_TAI_US) / 1e6}
+    if stated.kind == "since":
+        return {"time": (count_us - stated.origin_us) / stated.step_us}
+    if stated.kind in _COUNTS:
+        return {"time": _COUNTS[stated.kind][0] + count_us / _COUNTS[stated.kind][1]}
+    moments = count_us.astype("datetime64[us]")
+    day, month, year = (moments.astype(f"datetime64[{unit}]") for unit in "DMY")
+    of_day_us = (moments - day).astype(np.int64)
+    text = np.datetime_as_string(moments)
+    parts = {
+        "date": np.datetime_as_string(day),
+        "year": year.astype(int) + 1970,
+        "month": (month - year).astype(int) + 1,
+        "day": (day - month).astype(int) + 1,
+        "day_of_year": (day - year).astype(int) + 1,
+        "hour": of_day_us // 3_600_000_000,
+        "minute": of_day_us // 60_000_000 % 60,
+        "second": of_day_us % 60_000_000 / 1e6,
+    }
+    named = {role: values for role, values in parts.items() if hints.columns.get(role)}
+    if "hour" in named:
+        return named
+    return named | {"time": np.array([each.partition("T")[2] for each in text], dtype=str) if named else text}
+
+
+def _misread(path: Path, events: EventList, site: Site, registry: Registry) -> str | None:
+    try:
+        read = site.cuts.prepare(site.read(path, registry))
+    except SkyseqError as error:
+        return str(error)
+    if read.bad_rows or len(read) != len(events):
+        return f"{read.bad_rows[0]}." if read.bad_rows else "rows are lost."
+    if not len(events):
+        return None
+    apart = separation(unit_vectors(read.ra_deg, read.dec_deg), unit_vectors(events.ra_deg, events.dec_deg))
+    timeless = site.observatory.columns.get("time") == ""
+    faults = {
+        "their directions change.": apart > 1e-10,
+        "their times change.": ~(abs(read.mjd - events.mjd) < 1e-8) & (not timeless),
+        "their energies change.": abs(read.energy_eev / events.energy_eev - 1) > 1e-12,
+        "they no longer pass the cuts.": site.cuts.fates(read).astype(bool),
+    }
+    return next((reason for reason, rows in faults.items() if rows.any()), None)

@@ -108,6 +108,8 @@ class Registry:
                     raise PluginError(f"{info.name}: {hook} returned {member!r}, which is not such a class.")
                 if not (kind := vars(member).get("kind")):
                     raise PluginError(f'{info.name}: {member.__name__} needs a name. Add kind = "my-name".')
+                if missing := getattr(member, "__abstractmethods__", None):
+                    raise PluginError(f"{info.name}: {member.__name__} lacks {', '.join(sorted(missing))}().")
                 if kind in found:
                     raise PluginError(
                         f"The plugins {self._owners[found[kind]].name} and {info.name} both claim the name "

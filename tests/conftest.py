@@ -3,9 +3,11 @@ import socket
 from dataclasses import dataclass
 from pathlib import Path
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
+import skyseq
 from skyseq._cli import main
 
 ROOT = Path(__file__).parent.parent
@@ -76,3 +78,39 @@ def write(tmp_path):
         return path
 
     return to_file
+
+
+@pytest.fixture
+def keys():
+    """The keys of a small prescription, with any of them replaced."""
+
+    def with_changes(**changes):
+        return {
+            "radius": "20 deg",
+            "catalog": {"sources": [{"name": "Cen A", "ra": "201.365 deg", "dec": "-43.019 deg"}]},
+            "observatory": {"array": {"exposure": "uniform"}},
+            "test": [{"kind": "marginalized", "delta": 0.1, "alpha": 0.001, "beta": 0.001}],
+        } | changes
+
+    return with_changes
+
+
+@pytest.fixture(scope="session")
+def sky():
+    """Simulated events, an hour apart and uniform on the sky, but for a share that sit on Cen A."""
+
+    def simulated(n, signal=0.0, seed=0, first=0):
+        rng = np.random.default_rng(seed)
+        ra, dec = rng.uniform(0, 360, n), np.degrees(np.arcsin(rng.uniform(-1, 1, n)))
+        from_source = rng.random(n) < signal
+        ra[from_source], dec[from_source] = rng.normal([[201.365], [-43.019]], 2, (2, from_source.sum()))
+        numbers = first + np.arange(n)
+        return skyseq.EventList.from_columns(
+            ra.round(4),
+            dec.round(4),
+            mjd=56000 + numbers / 24,
+            energy_eev=(30 * (1 + rng.pareto(2, n))).round(2),
+            id=[f"e{number}" for number in numbers],
+        )
+
+    return simulated

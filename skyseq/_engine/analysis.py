@@ -94,6 +94,7 @@ class Analysis:
             self._engine,
             self._history,
             **vars(left_out) | {"bad_rows": tuple(left_out.bad_rows)},
+            set_aside=tuple(self._history.set_aside),
             notes=tuple(self._intake.notes),
             observer_failures=self._observers.failures,
             plugins=self._setup.plugins(self._intake.readers.values()),

@@ -28,7 +28,7 @@ class Batch:
         timeless = tai_us == NO_TIME
         if timeless.any() and not timeless.all():
             raise InputError(
-                f"The events of {names[site[timeless.argmax()]]} have no times, so they cannot be put in order "
+                f"The events of {names[site[timeless.argmax()]]} have no times, so they cannot be merged "
                 "with those of the other observatories."
             )
         return cls(parts, site[np.lexsort((np.argsort(np.argsort(names))[site], tai_us))])

@@ -109,7 +109,7 @@ class Cuts:
         return fates
 
     def plainly_pass(self, event: EventList) -> bool:
-        """Whether one event passes every cut with nothing in doubt. If not, `prepare` and `fates` say more."""
+        """Whether one event passes every cut with nothing in doubt."""
         if (self._needs_time and event.tai_us[0] == NO_TIME) or event.date_only[0]:
             return False
         if self._needs_zenith and math.isnan(event.zenith_deg[0]):

@@ -67,10 +67,13 @@ class Engine:
         counted = batch[passed]
         if self.scramble is not None:
             counted.parts = [
-                self._redraw(*pair, self.scramble)
-                for pair in zip(self.setup.sites, counted.parts, strict=True)
+                site.redrawn(part, self.scramble, self.setup.widest)
+                for site, part in zip(self.setup.sites, counted.parts, strict=True)
             ]
         regions = self._measure(counted)
+        if self.scramble is not None:
+            # The file's own columns would show observers the true direction.
+            counted.parts = [replace(part, fields={}) for part in counted.parts]
         possible = np.logical_and.reduce([np.where(each.hit, each.p0 > 0, each.p0 < 1) for each in regions])
         if not possible.all():
             fates[np.flatnonzero(passed)[~possible]] = NO_SUCH_HIT
@@ -124,15 +127,6 @@ class Engine:
         if (passed := np.flatnonzero(~fates.astype(bool))).size:
             fates[passed[site.impossible(events[passed])]] = NO_CHANCE
         return fates
-
-    def _redraw(self, site: Site, events: EventList, rng: np.random.Generator) -> EventList:
-        if not len(events):
-            return events
-        ra_deg, dec_deg = site.draw(events, rng, self.setup.widest)
-        # The other columns could give the true direction away.
-        return replace(
-            events, ra_deg=ra_deg, dec_deg=dec_deg, zenith_deg=np.full(len(events), np.nan), fields={}
-        )
 
     def _measure(self, batch: Batch) -> list[Trials]:
         """The trials of every region: each catalog cut at each radius."""

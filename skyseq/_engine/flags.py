@@ -77,6 +77,8 @@ class FlagAnalysis:
             notes=(SET_ASIDE,) if set_aside else (),
             observer_failures=self._observers.failures,
             plugins=tuple(sorted(owners, key=lambda info: info.name)),
+            _tests=tuple(self._plan.test),
+            _settings=tuple(self._judge.settings),
             _history=self._history,
         )
 

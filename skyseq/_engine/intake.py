@@ -169,8 +169,8 @@ class Intake:
             yield from ((index, EventList.from_events(own)) for index, own in loose.items())
         else:
             raise InputError(
-                f"{given!r} is not an event list. Give a path, a Table, a SkyCoord or Event objects; for bare "
-                "hit/miss flags, use skyseq.FlagAnalysis."
+                f"{given!r} is not an event list. Give a path, a Table, a SkyCoord or Event objects; for "
+                "bare hit/miss flags, use skyseq.FlagAnalysis."
             )
 
     def _distinct(self, index: int, lists: list[EventList]) -> tuple[EventList, int, int]:

@@ -9,7 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from skyseq._arrays import Flags, Floats
-from skyseq._engine.records import Decision
+from skyseq._engine.records import Decision, Verdict
 from skyseq._errors import PluginError, PrescriptionError
 from skyseq.stats import CountRatio, SequentialTest, Setting, Trial, Trials
 from skyseq.stats._rule import Rule, Truncation, start, truncation_bounds
@@ -44,6 +44,10 @@ class Track:
         return None
 
     @property
+    def verdict(self) -> Verdict | None:
+        return self.decision.decision if self.decision else None
+
+    @property
     def type1_bound(self) -> float | None:
         if self.rule.truncated_at is None:
             return self.rule.type1_bound
@@ -55,9 +59,7 @@ class Track:
         except Exception as error:
             raise PluginError(f"The test {self.label} raised at event {n}: {error!r}") from error
         if not math.isfinite(ln_ratio):
-            raise PluginError(
-                f"The test {self.label} gave ln R = {ln_ratio} at event {n}. It must be finite."
-            )
+            raise self._not_finite(ln_ratio, n)
         self.ln_ratio = self.cell_ln_ratio[0] = ln_ratio
         if ln_ratio > self.ln_max:
             self.ln_max = ln_ratio
@@ -69,11 +71,12 @@ class Track:
         except Exception as error:
             raise PluginError(f"The test {self.label} raised at or after event {n}: {error!r}") from error
         if (wrong := np.flatnonzero(~np.isfinite(ln_ratio))).size:
-            raise PluginError(
-                f"The test {self.label} gave ln R = {ln_ratio[wrong[0]]} at event {n + wrong[0]}. It must be finite."
-            )
+            raise self._not_finite(ln_ratio[wrong[0]], n + int(wrong[0]))
         self.cell_ln_ratio[cell] = float(ln_ratio[-1])
         return ln_ratio
+
+    def _not_finite(self, ln_ratio: float, n: int) -> PluginError:
+        return PluginError(f"The test {self.label} gave ln R = {ln_ratio} at event {n}. It must be finite.")
 
     def decide(self, n: int, k: int, ln_ratio: float, ln_max: float) -> Decision:
         self.decision = Decision(
@@ -129,7 +132,7 @@ class Judge:
             raise PrescriptionError(
                 'There is no test. Add [[test]] with kind = "marginalized", alpha and beta.'
             )
-        self.weights = weights
+        self.settings, self.weights = settings, weights
         self.tracks = [Track(*named, settings) for named in zip(labels(tests), tests, strict=True)]
         self.tallies = [Tally() for _ in settings]
         self.likelihoods = [

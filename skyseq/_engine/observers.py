@@ -62,9 +62,8 @@ class Observers:
 
     def after_trial(self, judge: Judge, trial: Trial, event: Event | None, decisions: list[Decision]) -> None:
         for track in judge.tracks if self._listeners["skyseq_update"] else ():
-            verdict = track.decision and track.decision.decision
             update = Update(
-                track.label, judge.n, judge.k, track.ln_ratio, exp(-track.ln_max), verdict, trial, event
+                track.label, judge.n, judge.k, track.ln_ratio, exp(-track.ln_max), track.verdict, trial, event
             )
             self.call("skyseq_update", update)
         for decision in decisions:

@@ -22,7 +22,7 @@ from skyseq._engine.setup import Cell, Setup
 from skyseq._errors import SkyseqError
 from skyseq._events import BadRow
 from skyseq._registry import PluginInfo
-from skyseq.stats import Strength
+from skyseq.stats import SequentialTest, Setting, Strength
 from skyseq.stats._rule import Truncation
 from skyseq.stats._strength import Likelihood
 
@@ -124,6 +124,8 @@ class Result:
     plugins: tuple[PluginInfo, ...] = ()
     version: str = __version__
     _setup: Setup | None = field(default=None, repr=False, compare=False)
+    _tests: tuple[SequentialTest, ...] = field(default=(), repr=False, compare=False)
+    _settings: tuple[Setting, ...] = field(default=(), repr=False, compare=False)
     _history: History | None = field(default=None, repr=False, compare=False)
 
     @property
@@ -204,8 +206,8 @@ def _test_result(judge: Judge, track: Track, confidence: float) -> TestResult:
         name=track.label,
         kind=test.kind,
         ln_ratio=track.ln_ratio,
-        decision=decision and decision.decision,
-        decided_at=decision and decision.n,
+        decision=track.verdict,
+        decided_at=decision.n if decision else None,
         forced=bool(decision and decision.forced),
         p_value=math.exp(-track.ln_max),
         ln_p_value=0.0 - track.ln_max,
@@ -243,9 +245,9 @@ def engine_result(engine: Engine, history: History | None, **more: Any) -> Resul
             removed={cut.name: counts.removed[cut.name] for cut in site.cuts.cuts},
             set_aside=sum(counts.removed[reason] for reason in IMPOSSIBLE),
             n=counts.tally.n,
-            k=only and counts.tally.k,
-            expected=only and counts.tally.expected,
-            p0=only and only.p0_by_observatory[site.name],
+            k=counts.tally.k if only else None,
+            expected=counts.tally.expected if only else None,
+            p0=only.p0_by_observatory[site.name] if only else None,
         )
         for site, counts in zip(setup.sites, engine.counts, strict=True)
     )
@@ -253,16 +255,18 @@ def engine_result(engine: Engine, history: History | None, **more: Any) -> Resul
         name=setup.plan.name,
         fingerprint=setup.bound.fingerprint,
         scrambled=engine.scramble is not None,
-        p0=only and only.p0,
-        p0_error=only and only.p0_error,
+        p0=only.p0 if only else None,
+        p0_error=only.p0_error if only else None,
         sources=cells[0].sources if len(setup.matchers) == 1 else None,
         n=judge.n,
-        k=only and only.k,
-        expected=only and only.expected,
+        k=only.k if only else None,
+        expected=only.expected if only else None,
         tests=test_results(judge, setup.plan.confidence),
         observatories=observatories,
         cells=cells,
         _setup=setup,
+        _tests=tuple(setup.plan.test),
+        _settings=tuple(setup.settings),
         _history=history,
-        **{"set_aside": tuple(history.set_aside) if history else ()} | more,
+        **more,
     )

@@ -47,10 +47,10 @@ class Setup:
         self.thresholds_eev = np.array(
             [np.broadcast_to(site.observatory.min_energy_eev or np.nan, self.steps) for site in self.sites]
         )
-        weights = [plan.weights(axis) for axis in ("where", "radius", "min_energy")]
+        axes = [list(enumerate(plan.weights(axis))) for axis in ("where", "radius", "min_energy")]
         self.cells = [
-            self._cell(*place, weight=weights[0][place[0]] * weights[1][place[1]] * weights[2][place[2]])
-            for place in product(*(range(len(axis)) for axis in weights))
+            self._cell(where, radius, step, where_weight * radius_weight * step_weight)
+            for (where, where_weight), (radius, radius_weight), (step, step_weight) in product(*axes)
         ]
         constant = all(site.null.constant for site in self.sites)
         self.settings = [
@@ -110,20 +110,13 @@ class Setup:
     def notes(self) -> list[str]:
         """What a reader of any result should know of the prescription."""
         notes = list(self.bound.selection.notes)
-        for site in self.sites:
-            observatory = site.observatory
-            if site.null.constant and "exposure" not in observatory.model_fields_set:
-                notes.append(
-                    f"observatory.{site.name} has no exposure, so p0 assumes that it sees all directions alike."
-                )
-            elif site.null.constant and (observatory.min_zenith_deg, observatory.max_zenith_deg) != (
-                None,
-                None,
-            ):
-                if not observatory.exposure.zenith_range_deg:
-                    notes.append(
-                        f"observatory.{site.name} cuts on zenith. p0 is right only if its exposure does too."
-                    )
+        for site in (site for site in self.sites if site.null.constant):
+            key, observatory = f"observatory.{site.name}", site.observatory
+            cuts_zenith = (observatory.min_zenith_deg, observatory.max_zenith_deg) != (None, None)
+            if "exposure" not in observatory.model_fields_set:
+                notes.append(f"{key} has no exposure, so p0 assumes that it sees all directions alike.")
+            if cuts_zenith and not observatory.exposure.zenith_range_deg:
+                notes.append(f"{key} cuts on zenith. p0 is right only if its exposure has the same cut.")
         weighted = any(sources.weight is not None for sources in self.bound.selection.alternatives)
         if weighted and self.plan.test and not self.uses_kernel:
             notes.append("The catalog has weights, but only the unbinned test uses them.")

@@ -1,6 +1,7 @@
 """One observatory at work: from its events to their flags and chances, in every region of a scan."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -60,6 +61,13 @@ class Site:
 
     def draw(self, events: EventList, rng: np.random.Generator, region: int) -> tuple[Floats, Floats]:
         return self._ask("draw", events, self.regions[region], rng)
+
+    def redrawn(self, events: EventList, rng: np.random.Generator, region: int) -> EventList:
+        """The events with directions drawn anew under the null, and so with no zenith angle."""
+        if not len(events):
+            return events
+        ra_deg, dec_deg = self.draw(events, rng, region)
+        return replace(events, ra_deg=ra_deg, dec_deg=dec_deg, zenith_deg=np.full(len(events), np.nan))
 
     def p0(self, events: EventList, region: int) -> Floats:
         if self.null.constant:

@@ -72,12 +72,16 @@ def caveats(test: TestResult) -> Iterator[str]:
             f"crossing is at most odds/A = {bound:.3g}."
         )
     elif not math.isclose(threshold, math.log((1 - test.beta) / test.alpha)):
-        yield f"reject_at sets A = {math.exp(threshold):.6g}. The chance of a false crossing is at most 1/A = {bound:.3g}."
+        yield (
+            f"reject_at sets A = {math.exp(threshold):.6g}. The chance of ever crossing it falsely is at "
+            f"most 1/A = {bound:.3g}; `skyseq design` gives the exact rate."
+        )
 
 
 def strength(each: Strength) -> str:
+    best_fit = "" if each.best_fit is None else f"best fit {each.best_fit:.3g}, "
     return (
-        f"{PARAMETERS[each.parameter]}: best fit {each.best_fit:.3g}, "
+        f"{PARAMETERS[each.parameter]}: {best_fit}"
         f"{100 * each.level:.6g}% limits {each.lower:.3g} to {each.upper:.3g} (valid at all times)"
     )
 
@@ -165,6 +169,8 @@ def _test(test: TestResult, result: Result) -> Iterator[str]:
         yield strength(test.strength)
     else:
         yield "largest shares of the evidence (a share is no significance):"
-        for cell in leading_cells(test, 5):
-            yield f"  {test.shares[cell]:6.1%}  {cell_name(result.cells[cell], result)}: {hits(result.cells[cell])}"
+        for index in leading_cells(test, 5):
+            cell = result.cells[index]
+            yield f"  {test.shares[index]:6.1%}  {cell_name(cell, result)}: {hits(cell)}"
+            yield f"          {strength(test.strengths[index])}"
     yield from caveats(test)

@@ -263,7 +263,7 @@ def event_tai_us(event: Event) -> int:
 
 def as_field(values: Sequence[Any]) -> NDArray[Any]:
     """Python values as a column of `fields`."""
-    if all(value is None or (isinstance(value, Real) and type(value) is not bool) for value in values):
+    if all(value is None or (not isinstance(value, bool) and isinstance(value, Real)) for value in values):
         return np.array(values, dtype=float)
     return np.array([_as_text(_or_none(value)) for value in values])
 

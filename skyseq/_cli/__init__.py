@@ -8,7 +8,7 @@ from typing import Annotated
 import typer
 
 from skyseq import __version__
-from skyseq._cli import catalog, inspect, monitor, prepare, run
+from skyseq._cli import catalog, design, inspect, monitor, prepare, run
 from skyseq._errors import SkyseqError
 
 app = typer.Typer(
@@ -36,6 +36,8 @@ for command in (
     prepare.init,
     inspect.inspect,
     prepare.p0,
+    design.design,
+    design.simulate,
     run.run,
     prepare.ratio,
     prepare.plugins,

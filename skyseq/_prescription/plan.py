@@ -51,9 +51,9 @@ class Observatory(Hints):
     min_zenith_deg: Zenith | None = None
     max_zenith_deg: Zenith | None = None
     where: dict[str, Condition] = Field(default={})
-    exposure: Exposure = Field(default="uniform", validate_default=True)  # type: ignore[assignment]
+    exposure: Exposure = Field(default="uniform", validate_default=True)
     mask: Mask | None = None
-    null: Null = Field(default="constant", validate_default=True)  # type: ignore[assignment]
+    null: Null = Field(default="constant", validate_default=True)
     settle_s: Annotated[Duration, Field(ge=0)] | None = None
 
     @model_validator(mode="after")
@@ -66,8 +66,8 @@ class Observatory(Hints):
         own = self.exposure.zenith_range_deg
         if own and any(cut not in (None, limit) for cut, limit in zip(given, own, strict=True)):
             raise ValueError(
-                f"the zenith cut differs from the exposure's range of {own[0]:g}° to {own[1]:g}°, so p0 would "
-                "be wrong. Set the range in the exposure alone, which cuts the events too."
+                f"the zenith cut differs from the exposure's range of {own[0]:g}° to {own[1]:g}°, so p0 "
+                "would be wrong. Set the range in the exposure alone, which cuts the events too."
             )
         return self
 
@@ -97,7 +97,7 @@ class Plan(Options):
     end_tai_us: Annotated[int, BeforeValidator(_end_of)] | None = None
     confidence: Annotated[float, Field(gt=0, lt=1)] = 0.95
     catalog: Catalog
-    observatory: dict[str, Observatory] = Field(default={"default": {}}, validate_default=True, min_length=1)  # type: ignore[dict-item]
+    observatory: dict[str, Observatory] = Field(default={"default": {}}, validate_default=True, min_length=1)
     test: Annotated[list[SequentialTest], Several] = Field(default=[])
     scan_weights: ScanWeights | None = None
     observer: Annotated[list[Observer], Several] = Field(default=[])

@@ -53,7 +53,7 @@ def verify(ledger: str | PathLike[str], *, plugins: Iterable[object] = ()) -> li
 
 def _discrepancies(ledger: Ledger, setup: Setup) -> Iterator[str]:
     if setup.bound.fingerprint != ledger.get("fingerprint"):
-        yield f"The stored prescription has the fingerprint {setup.bound.fingerprint}, not {ledger.get('fingerprint')}."
+        yield f"The stored prescription no longer has its fingerprint, {ledger.get('fingerprint')}."
     disputed: list[int] = []
     engine = replay(ledger, setup, disputed=disputed)
     if disputed:
@@ -64,21 +64,21 @@ def _discrepancies(ledger: Ledger, setup: Setup) -> Iterator[str]:
     moments = ledger.db.execute("SELECT position, withdrawals FROM announcements ORDER BY number").fetchall()
     for announcement, (position, withdrawals) in zip(announced, moments, strict=True):
         if not _borne_out(announcement, replay(ledger, setup, position=position, withdrawals=withdrawals)):
-            yield f"The events of its time do not give the announcement {announcement.id}: {announcement.text}"
+            yield f"The events of its time do not bear out {announcement.id}: {announcement.text}"
     standing = {announcement.test: announcement.decision for announcement in announced}
     for track in engine.judge.tracks:
-        if (verdict := track.decision and track.decision.decision) != standing.get(track.label):
-            yield f"The replay gives {track.label} the decision {verdict}, but {standing.get(track.label)} stands announced."
+        if track.verdict != (last := standing.get(track.label)):
+            yield f"The replay gives {track.label} the decision {track.verdict}, but {last} was announced."
 
 
 def _borne_out(announcement: Announcement, engine: Engine) -> bool:
     track = next((track for track in engine.judge.tracks if track.label == announcement.test), None)
     if track is None:
         return False
-    if decision := track.decision:
-        found, ln_ratio = (decision.decision, decision.n, decision.k), decision.ln_ratio
-    else:
-        found, ln_ratio = (None, engine.judge.n, engine.judge.k), track.ln_ratio  # type: ignore[assignment]
-    return found == (announcement.decision, announcement.n, announcement.k) and same_ratio(
-        ln_ratio, announcement.ln_ratio
+    judge, decision = engine.judge, track.decision
+    counts = (decision.n, decision.k) if decision else (judge.n, judge.k)
+    return (
+        track.verdict == announcement.decision
+        and counts == (announcement.n, announcement.k)
+        and same_ratio((decision or track).ln_ratio, announcement.ln_ratio)
     )

@@ -49,8 +49,8 @@ class Keeper:
         difference = departure(self.engine, ledger.get("checkpoint"))
         if difference and ledger.get("version") == __version__:
             raise LedgerError(
-                f"{ledger.path} does not replay as it ran: {difference}. A plugin has changed, or the file has. "
-                "Restore them, or start a new ledger."
+                f"{ledger.path} does not replay as it ran: {difference}. A plugin has changed, or the "
+                "file has. Restore them, or start a new ledger."
             )
         versions = {info.name: info.version for info in self._setup.plugins()}
         with ledger.transaction():
@@ -61,13 +61,13 @@ class Keeper:
             for name, before in ledger.get("plugins", {}).items():
                 if versions.get(name, before) != before and not name.startswith("skyseq."):
                     ledger.add_note(
-                        f"After event {self.engine.judge.n}, {name} changed from {before} to {versions[name]}."
+                        f"After event {self.engine.judge.n}, {name} went from {before} to {versions[name]}."
                     )
             ledger.put(version=__version__, plugins=versions)
             self._reconcile(f"a replay under skyseq {__version__}")
 
     def release(self, until_us: Mapping[str, int]) -> int:
-        """Count the next waiting events whose turn is within their observatory's limit. Gives their number."""
+        """Count the next waiting events whose turn is within their observatory's limit. Says how many."""
         self.apply_withdrawals()
         ledger, engine = self._ledger, self.engine
         due = " OR ".join(["(observatory = ? AND turn_us <= ?)"] * len(until_us))
@@ -97,34 +97,38 @@ class Keeper:
         return len(rows)
 
     def apply_withdrawals(self) -> None:
+        """Act on the retraction notices and the withdrawals by hand that have come since the last time."""
         ledger = self._ledger
-        while request := ledger.db.execute(
-            "SELECT id, observatory, key, reason FROM records WHERE fate = 'requested' ORDER BY id"
-        ).fetchall()[:1]:
-            number, observatory, key, reason = request[0]
+        requests = "SELECT id, observatory, key, reason FROM records WHERE fate = 'requested' ORDER BY id"
+        for number, observatory, key, reason in ledger.db.execute(requests).fetchall():
             with ledger.transaction():
                 ledger.db.execute("UPDATE records SET fate = 'retraction' WHERE id = ?", (number,))
-                standing = ledger.db.execute(
-                    f"SELECT id, fate FROM records WHERE observatory = ? AND key = ? AND fate IN {STANDING}",
-                    (observatory, key),
-                ).fetchall()
-                fresh = self._withdraw(*standing[0], key, reason) if standing else []
-            for track in fresh:
-                self._observers.call("skyseq_decision", track.decision)
+                changed = self._withdraw(observatory, key, reason)
+            for track in changed:
+                if track.decision:
+                    self._observers.call("skyseq_decision", track.decision)
 
-    def _withdraw(self, record: int, fate: str, key: str, reason: str) -> list[Track]:
-        ledger = self._ledger
+    def _withdraw(self, observatory: str, key: str, reason: str) -> list[Track]:
+        ledger, event = self._ledger, f"observatory = ? AND key = ? AND fate IN {STANDING}"
+        fate = ledger.value(f"SELECT fate FROM records WHERE {event}", observatory, key)
+        if fate is None:
+            return []
         withdrawals = ledger.get("withdrawals", 0) + 1
-        new_fate = Fate.WITHDRAWN if fate == Fate.COUNTED else Fate.RETRACTED
         ledger.db.execute(
-            "UPDATE records SET fate = ?, reason = ?, withdrawal = ? WHERE id = ?",
-            (new_fate.value, reason, withdrawals, record),
+            f"UPDATE records SET fate = ?, reason = ?, withdrawal = ? WHERE {event}",
+            (
+                Fate.WITHDRAWN if fate == Fate.COUNTED else Fate.RETRACTED,
+                reason,
+                withdrawals,
+                observatory,
+                key,
+            ),
         )
         ledger.put(withdrawals=withdrawals)
         if fate == Fate.WAITING:
             return []
         self.engine = replay(ledger, self._setup)
-        return [track for track in self._reconcile(f"the withdrawal of {key}") if track.decision]
+        return self._reconcile(f"the withdrawal of {key}")
 
     def _reconcile(self, cause: str = "") -> list[Track]:
         """Announce each test whose verdict is not the one last announced. Gives those tests."""
@@ -134,8 +138,7 @@ class Keeper:
         changed = [
             track
             for track in self.engine.judge.tracks
-            if (track.decision and track.decision.decision)
-            != (standing[track.label].decision if track.label in standing else None)
+            if track.verdict != (standing[track.label].decision if track.label in standing else None)
         ]
         for track in sorted(changed, key=lambda track: track.decision.n if track.decision else 0):
             before = standing.get(track.label)
@@ -167,14 +170,14 @@ class Keeper:
             name=name,
             fingerprint=self._setup.bound.fingerprint,
             test=track.label,
-            decision=decision and decision.decision,
+            decision=track.verdict,
             n=decision.n if decision else judge.n,
             k=decision.k if decision else judge.k,
             ln_ratio=decision.ln_ratio if decision else track.ln_ratio,
             p_value=decision.p_value if decision else math.exp(-track.ln_max),
             forced=bool(decision and decision.forced),
             type1_bound=track.type1_bound,
-            amends=amended and amended.id,
+            amends=amended.id if amended else None,
             text=f"{name}: {text}" if name else text,
         )
 
@@ -189,7 +192,7 @@ def withdraw(
 ) -> bool:
     """Withdraw an event for good, and say whether it had been received: if not, this holds when it comes.
 
-    A running monitor takes the request up by itself. Any amendment goes out with the next monitor's notifiers.
+    A running monitor takes the request up by itself. Otherwise, the next one sends any amendment.
     """
     if not (reason.strip() and event_id.strip()):
         raise SkyseqError("A withdrawal needs an event's id and a reason, which stay in the ledger.")
@@ -211,7 +214,10 @@ def withdraw(
 
 def _find(ledger: Ledger, event_id: str, observatory: str | None) -> tuple[str, set[str]]:
     """An event's key, and the observatories that have it. An event without an id is named by its time."""
-    query = "SELECT DISTINCT key, observatory FROM records WHERE ra_deg IS NOT NULL AND observatory = coalesce(?, observatory) AND "
+    query = (
+        "SELECT DISTINCT key, observatory FROM records "
+        "WHERE ra_deg IS NOT NULL AND observatory = coalesce(?, observatory) AND "
+    )
     rows = ledger.db.execute(query + "key = ?", (observatory, event_id)).fetchall()
     rows = (
         rows

@@ -86,7 +86,7 @@ def explained(path: Path) -> Iterator[None]:
     except sqlite3.Error as error:
         name = getattr(error, "sqlite_errorname", "")
         if name.startswith(("SQLITE_FULL", "SQLITE_IOERR")):
-            advice = "The disk is full or failing. The ledger is intact up to its last commit: make room and start again."
+            advice = "The disk is full or failing. The ledger is intact: make room, and start again."
         elif name.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT")):
             advice = "It is not a skyseq ledger, or it is damaged. Check the name, or restore a backup."
         else:

@@ -46,7 +46,7 @@ class _Source:
     heard_at: float = -math.inf
 
     def take(self) -> bool:
-        """Poll once. The source is told only after the ledger's commit, so a crash can repeat but not lose."""
+        """Poll once. The source is told only after the commit, so a crash can repeat but not lose."""
         try:
             poll = self.feed.poll()
         except SkyseqError:
@@ -157,7 +157,7 @@ class Monitor:
             raise PrescriptionError(
                 f"{ledger.path} was started under another prescription:\n"
                 + "".join(f"  {change}\n" for change in changes)
-                + "A change after seeing events voids the error rates. Undo it, or start a new ledger for later events."
+                + "A change after seeing events voids the error rates. Undo it, or start a new ledger."
             )
 
     def _open(

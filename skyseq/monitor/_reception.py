@@ -77,8 +77,9 @@ class Reception:
                 ledger.db.execute("INSERT INTO gaps VALUES (?, ?, ?)", (self.name, now, gap))
             self.cursor = self.cursor if poll.cursor is None else poll.cursor
             ledger.db.execute(
-                "UPDATE sources SET cursor = ?, latest_us = ?, trouble = ?, last_heard = coalesce(?, last_heard), "
-                "last_message = coalesce(?, last_message) WHERE name = ?",
+                "UPDATE sources SET cursor = ?, latest_us = ?, trouble = ?, "
+                "last_heard = coalesce(?, last_heard), last_message = coalesce(?, last_message) "
+                "WHERE name = ?",
                 (
                     json.dumps(self.cursor),
                     self.latest_us,
@@ -119,7 +120,8 @@ class Reception:
             return
         earlier = self._ledger.db.execute(
             "SELECT id, fate, revision, time FROM records WHERE observatory = ? AND key = ? "
-            f"AND (fate IN {STANDING} OR fate IN ('requested', 'retraction')) ORDER BY fate IN {STANDING} LIMIT 1",
+            f"AND (fate IN {STANDING} OR fate IN ('requested', 'retraction')) "
+            f"ORDER BY fate IN {STANDING} LIMIT 1",
             (self.site.name, record.key),
         ).fetchone()
         if earlier is None:
@@ -143,8 +145,9 @@ class Reception:
         """Whether the same event came before with an id while this has none, or the reverse."""
         return bool(
             self._ledger.value(
-                "SELECT 1 FROM records INDEXED BY records_by_time WHERE time = ? AND ra_deg = ? AND dec_deg = ? "
-                "AND observatory = ? AND (event_id IS NULL) = ? AND fate NOT IN ('bad', 'repeat')",
+                "SELECT 1 FROM records INDEXED BY records_by_time WHERE time = ? AND ra_deg = ? "
+                "AND dec_deg = ? AND observatory = ? AND (event_id IS NULL) = ? "
+                "AND fate NOT IN ('bad', 'repeat')",
                 *(event.time, event.ra_deg, event.dec_deg, self.site.name, event.id is not None),
             )
         )

@@ -125,7 +125,10 @@ def status_of(
     late = ledger.value("SELECT count(*) FROM records WHERE late AND fate = 'counted'")
 
     def rows_of(fate: Fate) -> tuple[BadRow, ...]:
-        query = "SELECT origin, records.line, reason FROM records JOIN messages ON messages.id = message WHERE fate = ? ORDER BY records.id"
+        query = (
+            "SELECT origin, records.line, reason FROM records JOIN messages ON messages.id = message "
+            "WHERE fate = ? ORDER BY records.id"
+        )
         return tuple(BadRow(*row) for row in db.execute(query, (fate.value,))) if fates[fate] else ()
 
     readers = {PluginInfo(*pair) for pair in ledger.get("readers", {}).items()}
@@ -168,8 +171,8 @@ def _notes(ledger: Ledger, engine: Engine, fates: dict[str, int], late: int) -> 
         yield f"THIS IS NOT WHAT THE MONITOR COMPUTED: {difference}. Run `skyseq verify`."
     if fates[Fate.WITHDRAWN]:
         yield (
-            f"R was recomputed without {counted(fates[Fate.WITHDRAWN], 'withdrawn event')} that had counted. The "
-            "guarantee now needs each withdrawal to be independent of the event's direction."
+            f"R was recomputed without {counted(fates[Fate.WITHDRAWN], 'withdrawn event')} that had "
+            "counted. The guarantee now needs each withdrawal to be independent of the event's direction."
         )
     if fates[Fate.WAITING]:
         yield f"Waiting to be settled and counted: {counted(fates[Fate.WAITING], 'event')}."

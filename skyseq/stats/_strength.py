@@ -29,7 +29,7 @@ class Strength:
 
     parameter: str
     level: float
-    best_fit: float
+    best_fit: float | None
     lower: float
     upper: float
     median: float
@@ -94,6 +94,9 @@ class Likelihood:
             np.array([_summit(u, ln_l), lower, upper, *quantiles])
         ).tolist()
 
+        # Where the events say nothing, no value fits better than another.
+        informed = ln_l.max() - ln_l.min() > 1e-6
+
         def curve() -> tuple[Floats, Floats]:
             # Computed again when asked for: a scan's thousands of cells would hold a curve each.
             u, _, weight = _peak(ln_likelihood, depth=margin + 35)
@@ -102,7 +105,9 @@ class Likelihood:
             return values, weight / slope / cumulative_mass
 
         cumulative_mass = float(cumulative[-1])
-        return Strength(self.parameter, level, best, lower, upper, median, (low, high), curve)
+        return Strength(
+            self.parameter, level, best if informed else None, lower, upper, median, (low, high), curve
+        )
 
 
 def _peak(ln_likelihood: Callable[[Floats], Floats], depth: float) -> tuple[Floats, Floats, Floats]:

@@ -31,7 +31,7 @@ class GrowingFile(Stream):
 
 
 class FileFeed(Feed):
-    """The place in the file is known by content, not by inode: a copy that only adds to it goes on from there."""
+    """The place is known by content, not by inode: a copy that adds to the file goes on from there."""
 
     def __init__(self, path: Path, link: Link) -> None:
         self._path, self._link = path, link
@@ -60,7 +60,8 @@ class FileFeed(Feed):
             gaps = self._find_place()
         assert self._file
         messages, rest = self._read(self._file)
-        if not messages and not self._more and self._was_rotated(self._file):
+        rotated = self._was_rotated(self._file)
+        if rotated and not (messages or self._more):
             if rest.strip() and self._offset:
                 messages = [
                     Message(
@@ -69,11 +70,16 @@ class FileFeed(Feed):
                 ]
             self._switch()
             return Poll(messages, self._cursor(), caught_up=False, gaps=gaps)
-        unended = rest.strip() and not rest.endswith(b"\n") and not (self._more or self._looked_at)
+        unended = rest.strip() and not rest.endswith(b"\n") and not (self._more or rotated or self._looked_at)
         stuck = unended and (self._link.once or self._age_s() > 60)
         trouble = "the last line has no line end yet, so it has not been read" if stuck else None
         return Poll(
-            messages, self._cursor(), caught_up=not self._more, heard=True, gaps=gaps, trouble=trouble
+            messages,
+            self._cursor(),
+            caught_up=not (self._more or rotated),
+            heard=True,
+            gaps=gaps,
+            trouble=trouble,
         )
 
     def _read(self, file: BinaryIO) -> tuple[list[Message], bytes]:
@@ -83,7 +89,7 @@ class FileFeed(Feed):
             messages, used = self._lines.cut(data)
             if used or len(data) < size:
                 break
-        self._more = bool(used) and len(data) == size
+        self._more = bool(used) and (len(data) == size or used < len(data))
         if used:
             self._offset += used
             self._mark, self._last_header = self._mark_of(file), self._lines.header

@@ -49,7 +49,7 @@ class FolderFeed(Feed):
         return Poll(messages, caught_up=not (self._queue or self._unsettled), heard=True, trouble=trouble)
 
     def _look(self) -> None:
-        """Queue the files that the ledger lacks. One that changes is read again, and its repeats recognised."""
+        """Queue the files that the ledger lacks. One that changes is read again."""
         self._unsettled = False
         with os.scandir(self._folder) as entries:
             for entry in entries:

@@ -1,0 +1,85 @@
+"""Feed a list with repeats to a monitor, and SIGKILL the monitor at 50 random moments.
+
+Run as: killer.py PRESCRIPTION LIST FOLDER. Each monitor is forked from this process, which has made the
+imports, so that the kills fall in its work and not in Python's start.
+"""
+
+import os
+import random
+import signal
+import sqlite3
+import sys
+import time
+from contextlib import closing
+from pathlib import Path
+
+import skyseq
+from skyseq.monitor import Monitor
+
+KILLS = 50
+
+
+class Started:
+    def __init__(self, pipe):
+        self.pipe = pipe
+
+    @skyseq.hookimpl
+    def skyseq_start(self):
+        os.write(self.pipe, b"!")
+
+
+def released(ledger):
+    try:
+        with closing(sqlite3.connect(f"{ledger.as_uri()}?mode=ro", uri=True)) as db:
+            return db.execute("SELECT count(position) FROM records").fetchone()[0]
+    except sqlite3.OperationalError:
+        return 0
+
+
+def main(toml, listed, folder):
+    rng, prescription = random.Random(5), skyseq.Prescription.read(toml)
+    header, *rows = listed.read_bytes().splitlines(keepends=True)
+    repeated = [
+        row + (rng.choice(rows[: at + 1]) if rng.random() < 0.3 else b"") for at, row in enumerate(rows)
+    ]
+    data = header + b"".join(repeated)
+    # The cuts fall anywhere, so most rounds end in a half-written line.
+    ends = [*sorted(rng.sample(range(len(data)), KILLS)), len(data)]
+    options = {"notify": [{"kind": "log", "path": folder / "decisions.jsonl"}]}
+
+    (folder / "warm-up").write_bytes(header + rows[0])
+    Monitor(prescription, folder / "warm-up.db", folder / "warm-up").run(once=True)
+    window_s, progress = 0.1, 0
+
+    events = folder / "events.dat"
+    for round_, end in enumerate(ends[:-1]):
+        with events.open("ab") as file:
+            file.write(data[file.tell() : end])
+        reader, writer = os.pipe()
+        if not (child := os.fork()):
+            try:
+                Monitor(
+                    prescription, folder / "ledger.db", events, plugins=[Started(writer)], **options
+                ).run()
+            finally:
+                os._exit(1)
+        os.close(writer)
+        if round_ % 4:
+            os.read(reader, 1)
+        time.sleep(rng.uniform(0, window_s))
+        os.kill(child, signal.SIGKILL)
+        assert os.waitstatus_to_exitcode(os.waitpid(child, 0)[1]) == -signal.SIGKILL, (
+            "the monitor died by itself"
+        )
+        os.close(reader)
+        # Keep the kills near the commits, on a machine of any speed.
+        before, progress = progress, released(folder / "ledger.db")
+        window_s *= 0.75 if progress > before else 1.25
+    with events.open("ab") as file:
+        file.write(data[file.tell() :])
+    Monitor(prescription, folder / "ledger.db", events, **options).run(once=True)
+    print(progress, data.count(b"\n") - 1 - len(rows))
+
+
+if __name__ == "__main__":
+    main(*map(Path, sys.argv[1:]))

@@ -1,0 +1,136 @@
+"""Kafka and GCN, against librdkafka's mock broker on loopback."""
+
+import json
+import socket
+import time
+
+import pytest
+
+import skyseq
+from skyseq.monitor import Monitor
+from skyseq_plugins.streams.consumer import HEARTBEAT
+from skyseq_plugins.streams.kafka import GCN_TOPICS, Gcn
+
+kafka = pytest.importorskip("confluent_kafka")
+gcn_kafka = pytest.importorskip("gcn_kafka")
+
+
+class Broker:
+    def __init__(self):
+        self.holder = kafka.Producer({"test.mock.num.brokers": 1, "log_level": 3})
+        (broker,) = self.holder.list_topics(timeout=5).brokers.values()
+        assert broker.host == "127.0.0.1"
+        self.address = f"{broker.host}:{broker.port}"
+
+    def send(self, topic, *values, partition=0):
+        for value in values:
+            self.holder.produce(topic, value, partition=partition)
+            self.holder.flush(5)
+
+    def as_gcn(self, topics, **options):
+        """A GCN source whose settings, as gcn-kafka completes them, name no host but this one."""
+        settings = {"bootstrap.servers": self.address, "security.protocol": "plaintext"}
+        stream = Gcn(address=topics, settings=settings, **options)
+        assert "nasa" not in str(gcn_kafka.core.get_config("consumer", stream.config("group")))
+        return stream
+
+
+@pytest.fixture
+def broker():
+    return Broker()
+
+
+def test_the_real_notices_count_as_seven_events(toml, ledger, broker, shared):
+    text = GCN_TOPICS["bronze"].replace("voevent", "text")
+    for path in sorted((shared / "data" / "gcn").iterdir()) * 2:
+        broker.send(
+            {".xml": GCN_TOPICS["gold"], ".json": GCN_TOPICS["tracks"], ".txt": text}[path.suffix],
+            path.read_bytes(),
+        )
+    prescription = skyseq.Prescription.read(toml("where = { signalness = { min = 0 } }"))
+    state = Monitor(prescription, ledger, [broker.as_gcn(f"gold,tracks,cascades,{text}")]).run(once=True)
+    assert (state.result.n, state.result.repeats, state.result.bad_rows) == (7, 11, ())
+    assert skyseq.Analysis(prescription).run(sorted((shared / "data" / "gcn").iterdir())).n == 7
+
+
+def test_it_resumes_from_the_ledger_and_commits_to_the_group(toml, ledger, broker, line, once, monkeypatch):
+    monkeypatch.setenv("KAFKA_GROUP_ID", "watchers")
+    source = f"kafka://{broker.address}/events?session.timeout.ms=6000"
+    broker.send("events", line(0), b"\x00junk", line(1))
+    broker.send("events", line(2), partition=3)
+    assert once(toml(), source)["n"] == 3
+    broker.send("events", line(3), line(3))
+    result = once(toml(), source)
+    assert (result["n"], result["repeats"], [row["file"] for row in result["bad_rows"]]) == (
+        4,
+        1,
+        ["events[0]@1"],
+    )
+    reader = kafka.Consumer({"bootstrap.servers": broker.address, "group.id": "watchers"})
+    committed = reader.committed(
+        [kafka.TopicPartition("events", 0), kafka.TopicPartition("events", 3)], timeout=10
+    )
+    reader.close()
+    assert [each.offset for each in committed] == [5, 1]
+
+
+def test_messages_that_left_the_broker_are_recorded_as_a_gap(toml, broker, line, once):
+    source = f"kafka://{broker.address}/events"
+    broker.send("events", line(0))
+    once(toml(), source)
+    broker.send("events", *(line(number, padding="x" * 50_000) for number in range(1, 150)))
+    result = once(toml(), source)
+    lost = 150 - result["n"]
+    assert f"offsets 1 to {lost} left the broker" in result["monitor"]["gaps"][0]["description"]
+
+
+def test_a_silent_heartbeat_is_trouble_and_then_a_gap(toml, broker, running, until):
+    beat = json.dumps({"alert_datetime": "2026-01-01T00:00:00Z"})
+    broker.send(HEARTBEAT, beat)
+    with running(toml(), [broker.as_gcn("tracks", heartbeat="1 s")]) as look:
+        until(lambda: "no heartbeat since" in (look().sources[0].trouble or ""))
+        until(lambda: broker.send(HEARTBEAT, beat) or time.sleep(0.1) or look().gaps)
+        assert "no heartbeat came" in look().gaps[0].description
+        assert not any(look().fates.values())
+
+
+def test_a_dead_broker_is_not_taken_for_a_quiet_one(cli, toml, ledger, monkeypatch):
+    monkeypatch.setenv("KAFKA_SASL_PASSWORD", "hunter2hunter2")
+    with socket.socket() as closed:
+        closed.bind(("127.0.0.1", 0))
+        source = f"kafka://127.0.0.1:{closed.getsockname()[1]}/events?timeout=1s"
+        printed = cli("monitor", toml(), "--ledger", ledger, source, "--once")
+    assert printed.code == 1
+    assert "last heard never" in printed.out
+    assert "TROUBLE" in printed.out
+    assert "hunter2" not in printed.out + printed.err + ledger.read_bytes().decode("latin-1")
+
+
+@pytest.mark.parametrize(
+    ("source", "message"),
+    [
+        ("kafka://me:hunter2@127.0.0.1:1/events", "from the environment"),
+        ("kafka://127.0.0.1:1/events?sasl.password=hunter2", "from the environment"),
+        ("kafka://127.0.0.1:1/events?enable.auto.commit=true", "sets enable.auto.commit itself"),
+        ("kafka://127.0.0.1:1/events?no.such.setting=1", "no.such.setting"),
+        ("kafka://127.0.0.1:1", "name the topics"),
+    ],
+)
+def test_a_mistaken_source_is_refused(cli, toml, ledger, source, message):
+    printed = cli("monitor", toml(), "--ledger", ledger, source, "--once")
+    assert (printed.code, message in printed.err, "hunter2" in printed.err) == (2, True, False)
+
+
+def test_gcn_settings_without_connecting(monkeypatch):
+    with pytest.raises(ValueError, match="GCN_CLIENT_ID"):
+        Gcn(address="gold").config("group")
+    monkeypatch.setenv("GCN_CLIENT_ID", "who")
+    monkeypatch.setenv("GCN_CLIENT_SECRET", "hush")
+    with pytest.raises(ValueError, match="Did you mean 'tracks'"):
+        Gcn(address="traks").config("group")
+    config = gcn_kafka.core.get_config("consumer", Gcn(address="gold").config("group"))
+    assert (config["sasl.oauthbearer.client.secret"], config["group.id"], config["enable.auto.commit"]) == (
+        "hush",
+        "group",
+        False,
+    )

@@ -111,7 +111,8 @@ def _faults(rows: Sequence[BadRow]) -> list[dict[str, Any]]:
 
 def _show(file: str, found: Survey, count: int) -> None:
     summary = _summary(found)
-    say(f"{file}: {len(found.rows)} {summary['lists']}, read as {found.format}")
+    what = summary["lists"][:-1] if len(found.rows) == 1 else summary["lists"]
+    say(f"{file}: {len(found.rows)} {what}, read as {found.format}")
     if summary["repeats"]:
         say(f"Repeats among them, which a run counts once: {summary['repeats']}")
     if not found.is_catalog:

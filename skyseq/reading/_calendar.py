@@ -1,15 +1,14 @@
 """Times that are spread over several columns: a date, and a time of day."""
 
-from contextlib import suppress
-
 import numpy as np
 
 from skyseq import _clock
 from skyseq._arrays import Floats, Ints
 from skyseq._clock import DAY_US, NO_TIME, SECOND_US
 from skyseq.reading._cells import Column
-from skyseq.reading._numbers import tidy
-from skyseq.reading._stamps import CLOCK, MONTHS, Stamps, clock_text, on_scale
+from skyseq.reading._raw import RawTable
+from skyseq.reading._stamps import MONTHS, Stamps, from_texts, on_scale
+from skyseq.reading._units import TimeFormat
 
 
 def from_day_of_year(year: Column, day: Column) -> Stamps:
@@ -64,12 +63,13 @@ def _later(dates: Stamps, seconds: Floats, parts: list[Column]) -> Stamps:
     return Stamps(tai_us, blank & dates.date_only, dates.causes)
 
 
-def add_clock(dates: Stamps, clock: Column) -> Stamps:
+def add_clock(dates: Stamps, clock: Column, scale: str) -> Stamps:
     """Add a time of day such as 17:05:37.2, 5:05 PM or 19:05+02:00."""
-    stamps = Stamps(np.where(clock.missing, dates.tai_us, NO_TIME), clock.missing, dates.causes)
-    rows = np.flatnonzero(dates.date_only & (dates.tai_us != NO_TIME) & ~clock.missing)
-    for row, day in zip(rows.tolist(), _clock.iso_from_tai(dates.tai_us[rows], True), strict=True):
-        if parts := CLOCK.fullmatch(tidy(clock.cell(row))):
-            with suppress(ValueError):
-                stamps.tai_us[row] = _clock.tai_from_iso(f"{day}{clock_text(parts)}")
+    days = _clock.unix_from_tai(dates.tai_us).astype("datetime64[us]").astype("datetime64[D]").astype("U10")
+    joined = np.strings.add(
+        np.strings.add(days, "T"), np.array([text[:40] for text in clock.text()], dtype=str)
+    )
+    stamps = Stamps(np.where(clock.missing, dates.tai_us, NO_TIME), clock.missing.copy(), dates.causes)
+    rows = dates.date_only & (dates.tai_us != NO_TIME) & ~clock.missing
+    from_texts(Column(clock.name, joined, RawTable({})), rows, TimeFormat("iso", scale), stamps)
     return stamps

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping
 from functools import cached_property
+from itertools import islice
 from typing import Any
 
 import numpy as np
@@ -24,13 +25,13 @@ class Column:
         self.name = name
         self.unit = table.units.get(name, "")
         self.description = table.descriptions.get(name, "")
-        self._given = cells
+        self._given: Any = cells
         self._decimal_mark = "," if table.decimal_comma else "."
 
     @cached_property
     def cells(self) -> NDArray[Any]:
         """Floats with NaN for a blank, whole numbers, or stripped text as str or bytes."""
-        given: Any = self._given
+        given = self._given
         cells = np.array(given, dtype=object) if isinstance(given, list | tuple) else np.asarray(given)
         masked = np.ma.getmaskarray(given) if np.any(getattr(given, "mask", False)) else None
         if cells.dtype.kind == "f":
@@ -43,10 +44,9 @@ class Column:
             cells = _text_array([spelt(cell) for cell in cells.tolist()])
         elif cells.dtype.kind not in "SU":
             cells = np.strings.lower(cells.astype(str)) if cells.dtype.kind == "b" else cells.astype(str)
-        cells = np.strings.strip(cells)
-        if masked is not None:
-            cells[masked] = ""
-        return cells
+        if cells.dtype.kind != "S" or any(map(cells.tobytes().__contains__, b" \t\n")):
+            cells = np.strings.strip(cells)
+        return cells if masked is None else np.where(masked, np.zeros((), cells.dtype), cells)
 
     @property
     def is_numeric(self) -> bool:
@@ -68,7 +68,7 @@ class Column:
 
     def first(self) -> str:
         """The first of the early cells that is not missing, or ""."""
-        early = (self.cell(row) for row in range(min(len(self.cells), 100)))
+        early = (spelt(cell).strip() for cell in islice(self._given, 100))
         return next((cell for cell in early if cell not in MISSING), "")
 
     def text(self) -> list[str]:

@@ -60,7 +60,7 @@ def read_events(
 def _ordered(events: EventList) -> EventList:
     rows, repeats = in_order(events)
     again = events._reading.again
-    ordered = events[rows]
+    ordered = events if not repeats and (np.diff(rows) > 0).all() else events[rows]
     ordered._reading = replace(
         events._reading, repeats=repeats, again=(lambda hints: _ordered(again(hints))) if again else None
     )
@@ -98,18 +98,20 @@ def _interpret(source: Source, hints: Hints, registry: Registry) -> EventList:
 def events_of(source: Source, sheets: Sequence[Sheet], hints: Hints, registry: Registry) -> EventList:
     """Give the cells of a source their meaning."""
     parts = [_columns_of(sheet) for sheet in sheets]
-    if any((part["tai_us"] != NO_TIME).any() for part in parts):
-        for sheet, part in zip(sheets, parts, strict=True):
-            sheet.reject(part["tai_us"] == NO_TIME, "time", lambda row: "it has no time, but others have")
     tests, retracted, kept = [], set(), []
     for sheet, part in zip(sheets, parts, strict=True):
         is_test, is_retraction = _set_aside(sheet, part["id"])
         tests += [BadRow(source.file, line, "a test notice") for line in sheet.lines[is_test].tolist()]
         retracted |= set(part["id"][is_retraction].tolist())
-        keep = ~is_test & ~is_retraction
+        kept.append(~is_test & ~is_retraction)
+    timed = [part["tai_us"] != NO_TIME for part in parts]
+    has_times = any((keep & has_time).any() for keep, has_time in zip(kept, timed, strict=True))
+    for sheet, keep, has_time in zip(sheets, kept, timed, strict=True):
+        sheet.reject(keep & ~has_time & has_times, "time", lambda row: "it has no time, but others have")
         keep[list(sheet.found.bad_rows)] = False
-        kept.append(keep)
-    columns = {name: np.concatenate([part.pop(name) for part in parts]) for name in list(parts[0])}
+    columns = parts[0]
+    if len(parts) > 1:
+        columns = {name: np.concatenate([part[name] for part in parts]) for name in columns}
     rows = np.flatnonzero(np.concatenate(kept))
     if len(sheets) > 1 or len(rows) < len(sheets[0]):
         rows = rows[np.argsort(columns["line"][rows], kind="stable")]

@@ -1,11 +1,15 @@
 """What tells one row from another: ids, revisions and names."""
 
+import re
+
 import numpy as np
 
 from skyseq._arrays import Ints, Objects
 from skyseq.reading._cells import Column
 from skyseq.reading._labels import label_of
 from skyseq.reading._sheet import Sheet
+
+_GROUPED_DIGITS = re.compile(r"[0-9]+(?:[,.\s][0-9]{3})*")
 
 
 def read_ids(sheet: Sheet) -> Objects:
@@ -48,6 +52,8 @@ def _joined(run: str, event: str) -> str:
         return "" if event.isdigit() else event
     if run.isdigit() and event.isdigit():
         return f"{run.lstrip('0') or 0}_{event.lstrip('0') or 0}"
+    if all(map(_GROUPED_DIGITS.fullmatch, (run, event))):
+        return _joined(re.sub(r"\D", "", run), re.sub(r"\D", "", event))
     return event if event.startswith(f"{run}_") else f"{run}_{event}"
 
 

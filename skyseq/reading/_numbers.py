@@ -7,7 +7,7 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 
 from skyseq._arrays import Flags, Floats
 
@@ -28,7 +28,8 @@ _NUMBER = re.compile(
 )
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(
-    r"[-+]?[1-9]\d{0,2}(?:(,)\d{3}(?:,\d{3})*\.\d+|(\.)\d{3}(?:\.\d{3})*,\d+|( )\d{3}(?: \d{3})*(?:[.,]\d+)?)"
+    r"[-+]?[1-9]\d{0,2}(?:(,)\d{3}(?:(?:,\d{3})*\.\d+|(?:,\d{3})+)"
+    r"|(\.)\d{3}(?:(?:\.\d{3})*,\d+|(?:\.\d{3})+)|( )\d{3}(?: \d{3})*(?:[.,]\d+)?)"
 )
 
 
@@ -83,7 +84,7 @@ def is_missing(cells: NDArray[Any]) -> Flags:
     return missing
 
 
-def parse_block(cells: NDArray[Any], decimal_marks: str) -> tuple[ArrayLike, ArrayLike]:
+def parse_block(cells: NDArray[Any], decimal_marks: str) -> tuple[Floats, Flags]:
     """`to_number` for an array of stripped text: the values, and which cells are not numbers."""
     # float() reads 139279_10803235 as one number, and cannot know that 1.234 may be a thousand.
     raw = b"_" if cells.dtype.kind == "T" else cells.tobytes()
@@ -92,13 +93,17 @@ def parse_block(cells: NDArray[Any], decimal_marks: str) -> tuple[ArrayLike, Arr
         if "," in decimal_marks and b"," in raw:
             plain = np.strings.replace(cells, *np.array([",", "."], dtype=cells.dtype.kind))
         with suppress(ValueError):
-            return _floats(plain), False
+            return _floats(plain), np.zeros(len(cells), dtype=bool)
         values, present = np.full(len(cells), np.nan), ~is_missing(cells)
         with suppress(ValueError):
             values[present] = _floats(plain[present])
-            return values, False
+            return values, np.zeros(len(cells), dtype=bool)
+        if len(cells) > 256:
+            # One odd cell should not slow all its neighbours.
+            parts = [parse_block(part, decimal_marks) for part in np.array_split(cells, 8)]
+            return np.concatenate([part[0] for part in parts]), np.concatenate([part[1] for part in parts])
     numbers = [to_number(spelt(cell), decimal_marks) for cell in cells.tolist()]
-    return np.array(numbers, dtype=float), [number is None for number in numbers]
+    return np.array(numbers, dtype=float), np.array([number is None for number in numbers], dtype=bool)
 
 
 def _floats(cells: NDArray[Any]) -> Floats:

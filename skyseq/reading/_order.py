@@ -22,13 +22,19 @@ def in_order(events: EventList, *, latest_revision: bool = False) -> tuple[Ints,
     if timed.any() and not has_id.all():
         keep &= ~_repeats_by_direction(events, has_id)
     rows = np.flatnonzero(keep)
-    return rows[np.argsort(events.tai_us[rows], kind="stable")], len(events) - len(rows)
+    return rows[_by_time(events.tai_us[rows])], len(events) - len(rows)
+
+
+def _by_time(tai_us: Ints) -> Ints:
+    """A stable order. Where no two times are equal, the quicker sort gives it too."""
+    order = np.argsort(tai_us)
+    return order if np.diff(tai_us[order]).all() else np.argsort(tai_us, kind="stable")
 
 
 def _repeats_by_id(events: EventList, rows: Ints, latest_revision: bool) -> Flags:
     repeated = np.zeros(len(events), dtype=bool)
     ids = events.id[rows].tolist()
-    if len(set(ids)) == len(ids):
+    if np.diff(np.sort(np.fromiter(map(hash, ids), np.int64, len(ids)))).all():
         return repeated
     first_rows: dict[str, int] = {}
     firsts = np.array([first_rows.setdefault(*pair) for pair in zip(ids, rows.tolist(), strict=True)])
@@ -63,11 +69,11 @@ def _check_same_event(events: EventList, rows: Ints, firsts: Ints) -> None:
 
 def _repeats_by_direction(events: EventList, has_id: Flags) -> Flags:
     """Rows without an id that have the time and direction of another row."""
-    order = np.argsort(events.tai_us, kind="stable")
+    order = np.argsort(events.tai_us)
     tied = np.diff(events.tai_us[order]) == 0
     rows = order[np.append(tied, False) | np.append(False, tied)]
     keys = (events.dec_deg, events.ra_deg, events.tai_us)
-    rows = rows[np.lexsort((~has_id[rows], *(key[rows] for key in keys)))]
+    rows = rows[np.lexsort((rows, ~has_id[rows], *(key[rows] for key in keys)))]
     same = np.all([np.diff(key[rows]) == 0 for key in keys], axis=0)
     repeated = np.zeros(len(events), dtype=bool)
     repeated[rows[1:][same]] = True

@@ -44,11 +44,13 @@ class RawTable:
     @classmethod
     def from_astropy(cls, table: Any) -> RawTable:
         """The scalar columns of a Table. A SkyCoord column becomes RA and Dec, and a Time ISO text."""
+        from astropy.time import Time, TimeDelta
+
         columns: dict[str, ArrayLike] = {}
         units, descriptions = {}, {}
         for name in table.colnames:
             column = table[name]
-            if len(column.shape) != 1:
+            if len(column.shape) != 1 or getattr(getattr(column, "dtype", None), "names", None):
                 continue
             if hasattr(column, "transform_to"):
                 taken = {each.lower() for each in (*table.colnames, *columns)}
@@ -57,7 +59,9 @@ class RawTable:
                     if part != "obstime" or not column.obstime.isscalar:
                         columns[prefix + part] = cells
                         units[prefix + part] = "iso" if part == "obstime" else "deg"
-            elif hasattr(column, "jd1") and hasattr(column, "utc"):
+            elif isinstance(column, TimeDelta):
+                columns[name], units[name] = _plain(column.sec), "s"
+            elif isinstance(column, Time):
                 columns[name], units[name] = _iso(column), "iso"
             else:
                 columns[name] = _plain(column)

@@ -39,10 +39,15 @@ def open_source(source: Any, hints: Hints, registry: Registry, name: str | None)
         source = bytes(source)
     if isinstance(source, str | bytes | PathLike):
         return split_document(fetch(source, name), hints, registry)
-    if hasattr(source, "colnames"):
-        return Source(name or "table", [RawTable.from_astropy(source)])
-    if hasattr(source, "transform_to"):
-        return Source(name or "coordinates", [from_coordinates(source)])
+    for mark, convert, what in (
+        ("colnames", RawTable.from_astropy, "table"),
+        ("transform_to", from_coordinates, "coordinates"),
+    ):
+        if hasattr(source, mark):
+            try:
+                return Source(name or what, [convert(source)])
+            except Exception as error:
+                raise InputError(f"{name or what}: cannot convert to ICRS and UTC: {error}") from error
     raise InputError(f"Cannot read a {type(source).__name__}. Give a path, an astropy Table or a SkyCoord.")
 
 

@@ -84,10 +84,15 @@ def from_counts(values: Floats, form: TimeFormat) -> Ints:
 def from_texts(column: Column, rows: Flags, form: TimeFormat, stamps: Stamps) -> None:
     """Fill some rows of `stamps` from dates and times in words or figures."""
     chosen = np.flatnonzero(rows)
-    for start in range(0, len(chosen), BLOCK_ROWS):
-        block = chosen[start : start + BLOCK_ROWS]
+    blocks = [chosen[start : start + BLOCK_ROWS] for start in range(0, len(chosen), BLOCK_ROWS)][::-1]
+    while blocks:
+        block = blocks.pop()
         if len(block) > 20 and (quick := _plain_iso(column.cells[block])):
             stamps.tai_us[block], stamps.date_only[block] = on_scale(quick[0], form.scale), quick[1]
+            continue
+        if len(block) > 256:
+            # One odd cell should not slow all its neighbours.
+            blocks += np.array_split(block, 8)[::-1]
             continue
         for row in block.tolist():
             try:
@@ -132,7 +137,7 @@ def parse_stamp(text: str, form: TimeFormat) -> tuple[int, bool]:
         raise ValueError("not a time such as 2010-01-31T12:00:00")
     iso = "{:04}-{:02}-{:02}".format(*_year_month_day(parts["a"], parts["b"], parts["c"], form.kind))
     if parts["h"]:
-        iso += clock_text(parts)
+        iso += _clock_text(parts)
     if not "1900" <= iso < "2200":
         raise ValueError("not between the years 1900 and 2200")
     try:
@@ -144,8 +149,8 @@ def parse_stamp(text: str, form: TimeFormat) -> tuple[int, bool]:
     return tai_us, not parts["h"]
 
 
-def clock_text(parts: re.Match[str]) -> str:
-    """The ISO ending, from T on, for a match of `CLOCK`."""
+def _clock_text(parts: re.Match[str]) -> str:
+    """The ISO ending, from T on, for a match of `_STAMP`."""
     hour = int(parts["h"])
     if parts["half"]:
         hour = hour % 12 + 12 * (parts["half"].lower() == "pm") if hour <= 12 else 99

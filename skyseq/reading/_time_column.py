@@ -21,6 +21,9 @@ _DURATION = re.compile(r"(?i)\b(?:s|sec|seconds?|d|days?)\b")
 _DESCRIBED = re.compile(r"\b(MJD|Modified Julian|GPS|Unix)\b")
 # A time zone, or a count from another origin, such as MJD-50000.
 _ANOTHER_CLOCK = re.compile(r"(?i)local|\b[a-z]{2,3}t\b|[-+]\s*\d|since")
+_ZONES = frozenset(
+    ("local", "lst", "art", "cet", "cest", "jst", "est", "edt", "cst", "cdt", "mst", "mdt", "pst", "pdt")
+)
 # From 1995 on. A smaller MJD could be a spreadsheet's count of days, which starts in 1900.
 _RANGES = {"mjd": (50_000, 100_000), "jd": (2_415_021, 2_500_000)}
 
@@ -53,7 +56,7 @@ def _first_format(*units: str) -> TimeFormat:
 def format_of(sheet: Sheet, role: str, column: Column) -> TimeFormat:
     hinted = sheet.hints.units.get(role) or sheet.hints.units.get("time")
     form = time_format(hinted) if hinted else stated_format(sheet, column)
-    if form.kind == "unknown" or (not hinted and "local" in label_of(column.name).words):
+    if form.kind == "unknown" or (not hinted and _ZONES.intersection(label_of(column.name).words)):
         raise sheet.error(f"{column.name} is on a clock that is not understood. {_SET_UNITS}, {NO_TIMES}.")
     return form
 

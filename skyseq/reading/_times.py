@@ -1,9 +1,7 @@
 """The time of each row: which columns hold it."""
 
 import re
-from dataclasses import replace
 
-from skyseq import _clock
 from skyseq._clock import NO_TIME
 from skyseq.reading import _calendar
 from skyseq.reading._cells import Column
@@ -11,7 +9,7 @@ from skyseq.reading._hints import CALENDAR_ROLES
 from skyseq.reading._labels import label_of
 from skyseq.reading._numbers import tidy
 from skyseq.reading._sheet import Sheet, listed
-from skyseq.reading._stamps import CLOCK, Stamps, looks_like_stamp, on_scale
+from skyseq.reading._stamps import CLOCK, Stamps, looks_like_stamp
 from skyseq.reading._time_column import NO_TIMES, format_of, from_column
 
 _TIME_WORD = re.compile(r"(.*(?:time|mjd)|date|datetime|timestamp|utc|ut|jd|gps|unix|tjd|gpssec|met)\d?")
@@ -170,10 +168,7 @@ def _with_time_of_day(sheet: Sheet, dates: Stamps, column: Column | None) -> Sta
         column = parts["hour"]
     if column and (_is_clock(column) or not column.first()):
         sheet.use("time", column, "time of day")
-        stamps = _calendar.add_clock(dates, column)
-        if (scale := format_of(sheet, "time", column).scale) != "utc":
-            return replace(stamps, tai_us=on_scale(_clock.unix_from_tai(stamps.tai_us), scale))
-        return stamps
+        return _calendar.add_clock(dates, column, format_of(sheet, "time", column).scale)
     if column:
         return from_column(sheet, "time", column, dates)
     for role, part in parts.items():

@@ -6,10 +6,10 @@ import io
 import astropy.units as u
 import numpy as np
 import pytest
-from astropy.coordinates import SkyCoord
+from astropy.coordinates import EarthLocation, SkyCoord
 from astropy.io import fits
 from astropy.table import MaskedColumn, QTable, Table
-from astropy.time import Time
+from astropy.time import Time, TimeDelta
 
 from skyseq import InputError
 from skyseq.reading._raw import offline
@@ -93,6 +93,15 @@ def test_masked_times_and_datetime64(load):
     assert load(Table({"time": moments, "ra": [1], "dec": [2]}))[0].time == "2010-01-02T03:04:05.678"
 
 
+def test_columns_of_other_kinds_do_no_harm(load):
+    site = EarthLocation.from_geodetic([-69.3], [-35.2])
+    table = QTable({"ra": [12] * u.hourangle, "dec": [1] * u.rad, "site": site, "lag": TimeDelta([2] * u.s)})
+    (event,) = load(table)
+    assert (event.ra_deg, event.dec_deg, event.fields["lag"]) == pytest.approx((180, np.degrees(1), 2))
+    with pytest.raises(InputError, match="cannot convert to ICRS"):
+        load(SkyCoord(1, 2, unit="deg", frame="altaz"))
+
+
 def fits_bytes(*tables, **header):
     hdus = fits.HDUList([fits.PrimaryHDU(), *(fits.BinTableHDU(Table(each)) for each in tables)])
     hdus[-1].header.update(header)
@@ -105,6 +114,16 @@ def test_the_first_fits_table_with_directions_is_read(load):
     assert load(data).ra_deg.tolist() == [1]
     assert "not LATE" in load(data)._reading.notes[0]
     assert [load(data, format={"kind": "fits", "hdu": hdu}).ra_deg[0] for hdu in ("late", 3)] == [3, 3]
+
+
+def test_blanks_in_an_ascii_fits_table_are_not_zeros(catalog):
+    columns = [fits.Column(name, "F6.1", array=[11.5, 77.5]) for name in ("RA", "DEC")]
+    fits.TableHDU.from_columns([*columns, fits.Column("N", "I4", array=[5, 7777])]).writeto(
+        stream := io.BytesIO()
+    )
+    table = catalog(stream.getvalue().replace(b"77.5", b"    ").replace(b"7777", b"    "))
+    assert [bad.line for bad in table.bad_rows] == [2]
+    np.testing.assert_equal(table.fields["N"], [5, np.nan])
 
 
 def test_fits_keywords_give_the_clock_and_the_equinox(load):

@@ -59,6 +59,7 @@ def test_without_times(load):
     ("text", "key"),
     [
         ("RunID,EventID\n0139279,010803235", "139279_10803235"),
+        ('run,event\n"139,279","10,803,235"', "139279_10803235"),
         ("run,event,subevent\n1.0,2.0,0", "1_2"),
         ("run,event,subevent\n1,2,1", "1_2_1"),
         ("id,run\n007,5", "007"),

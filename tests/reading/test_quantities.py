@@ -198,6 +198,7 @@ def test_an_unreadable_time_is_a_bad_row(load, cell):
         ("date", "01/02/2010"),
         ("time", "03:04:05"),
         ("time (CET)", "2010-01-01T00:00:00"),
+        ("time_JST", "2010-01-01T00:00:00"),
         ("MJD-40000", "15500.5"),
         ("month,day", "3,4"),
         ("start_time,stop_time", "55000.1,55000.2"),
@@ -290,3 +291,21 @@ def test_numbers_are_those_of_float(texts):
 def test_mistaken_hints(load, hints, message):
     with pytest.raises(PrescriptionError, match=message):
         load("ra,dec\n1,2\n", **hints)
+
+
+@pytest.mark.parametrize(
+    ("text", "key", "energy_eev"),
+    [
+        (f"id,gpstime,sd_theta,sd_energy,sd_ra,sd_dec,fd_ra,fd_dec\n7,{GPS},30,41.5,1.5,2.5,3,4", "7", 41.5),
+        (
+            "RunNum_EventNum,Rev,Date,Time UT,NoticeType,RA,Dec,Energy\n"
+            "9_8,0,08/06/10,17:05:37.50,GOLD,1.5,2.5,99",
+            "9_8",
+            None,
+        ),
+    ],
+    ids=["Auger Open Data", "GCN's table"],
+)
+def test_simulated_rows_under_the_header_of_a_release(load, text, key, energy_eev):
+    (event,) = load(text)
+    assert (event.id, event.time, event.ra_deg, event.energy_eev) == (key, MOMENT, 1.5, energy_eev)

@@ -136,8 +136,9 @@ def test_a_vizier_export_has_no_source_in_its_units_or_dashes(catalog, direction
     assert (table.line.tolist(), table.bad_rows) == ([6], ())
 
 
-def test_rows_that_would_vanish_are_reported(load):
+def test_rows_out_of_place_are_reported(load):
     assert [bad.line for bad in load("1.5,2.5\nra,dec\n3,4\n").bad_rows] == [1]
+    assert [bad.line for bad in load("name,ra,dec\na,1,2\nb,3,4\nTotal,4,6\n").bad_rows] == [4]
     assert "line 3" in load("id,ra,dec\na,1,2\n#2,3,4\n")._reading.notes[0]
 
 
@@ -195,7 +196,9 @@ def test_a_long_file_agrees_with_the_csv_module(load):
 @given(
     st.lists(
         st.lists(
-            st.sampled_from(["1", "-2.5", "a", " b ", "", '"3"', '"c d"', "#4"]), min_size=1, max_size=2
+            st.sampled_from(["1", "-2.5", "a", " b ", "", '"3"', '"c d"', '"e,f|"', '"g', "é", "#4"]),
+            min_size=1,
+            max_size=2,
         ),
         min_size=1,
     ),

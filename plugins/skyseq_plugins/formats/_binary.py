@@ -50,7 +50,6 @@ class Fits(Reader):
 
     def read(self, document: Document) -> RawTable:
         from astropy.io import fits
-        from astropy.table import Table
         from astropy.utils import iers
 
         with (
@@ -69,25 +68,29 @@ class Fits(Reader):
                 raise InputError(f"{document.name}: {tables[place][0]} is an image, and not a table.")
             if hdus.fileinfo(place + 1)["datLoc"] + hdu.size > len(document.data):
                 raise InputError(f"{document.name} is cut short: its table lacks rows. Fetch it again.")
-            has_pairs = any(column.coord_type and column.format.endswith("2D") for column in hdu.columns)
-            table = RawTable.from_astropy(
-                Table.read(hdu, astropy_native=has_pairs, unit_parse_strict="silent")
-            )
-            header = {**hdus[0].header, **hdu.header}
-            units = {
-                **table.units,
-                **{
-                    column.name: column.unit
-                    for column in hdu.columns
-                    if column.unit and table.units.get(column.name) != "iso"
-                },
-            }
-        return replace(
-            table,
-            units=_with_time_origin(units, list(table.columns), header),
-            frame=_frame(header),
-            notes=notes,
-        )
+            table, header = _cells(hdu), {**hdus[0].header, **hdu.header}
+        units = _with_time_origin(dict(table.units), list(table.columns), header)
+        return replace(table, units=units, frame=_frame(header), notes=notes)
+
+
+def _cells(hdu: Any) -> RawTable:
+    """The columns with their units as written, which astropy would drop if they are not standard."""
+    from astropy.table import Table
+
+    # astropy saves a Time as pairs of numbers, which only its native reading puts together.
+    has_times = any(column.coord_type and column.format.endswith("2D") for column in hdu.columns)
+    table = RawTable.from_astropy(Table.read(hdu, astropy_native=has_times, unit_parse_strict="silent"))
+    written = {
+        each.name: each.unit for each in hdu.columns if each.unit and table.units.get(each.name) != "iso"
+    }
+    columns = dict(table.columns)
+    if hdu.header["XTENSION"] == "TABLE":
+        # In a table of text, astropy reads a blank integer as 0.
+        texts = np.asarray(hdu.data)
+        for each in hdu.columns:
+            is_blank = np.isin(np.strings.strip(texts[each.name]), [b"", str(each.null).strip().encode()])
+            columns[each.name] = np.ma.MaskedArray(columns[each.name], mask=is_blank)
+    return replace(table, columns=columns, units={**table.units, **written})
 
 
 def _offered(hdu: Any) -> list[str]:

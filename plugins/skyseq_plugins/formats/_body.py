@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from skyseq_plugins.formats._dialect import BLANKS, GAPS, Dialect, comment_in, is_ruler
@@ -39,11 +38,20 @@ def read_body(
     """Split the lines from byte `start` on. `is_header` is asked about lines that may be another `header`."""
     body, blocks = Body(), []
     number = utf8.count(b"\n", 0, start) + 1
-    for text in _blocks(utf8, start):
+
+    def at_once(text: bytes) -> Block | None:
         is_plain = len(text) > _SMALL_BYTES and not (header and header in text)
-        block = split_at_once(text, number, dialect) if is_plain else None
-        blocks.append(block or split_by_line(text, number, dialect, body.malformed, is_header))
-        number += len(block[1]) if block else text.count(b"\n")
+        return split_at_once(text, number, dialect) if is_plain else None
+
+    for large in _pieces(utf8, start, _BLOCK_BYTES):
+        if block := at_once(large):
+            blocks.append(block)
+            number += len(block[1])
+            continue
+        # One odd line should not slow all its neighbours.
+        for text in _pieces(large, 0, _BLOCK_BYTES // 32):
+            blocks.append(at_once(text) or split_by_line(text, number, dialect, body.malformed, is_header))
+            number += text.count(b"\n")
     for _ in range(dialect.width):
         # Each block gives up its column as it is joined, which halves the memory needed.
         parts = [columns.pop(0) for columns, _ in blocks]
@@ -52,9 +60,10 @@ def read_body(
     return body
 
 
-def _blocks(utf8: bytes, start: int) -> Iterator[bytes]:
+def _pieces(utf8: bytes, start: int, size: int) -> Iterator[bytes]:
+    """Whole lines, and whole quoted cells."""
     while start < len(utf8):
-        end = utf8.find(b"\n", start + _BLOCK_BYTES) + 1 or len(utf8)
+        end = utf8.find(b"\n", start + size) + 1 or len(utf8)
         for _ in range(_MAX_CELL_LINES):
             if utf8.find(b'"', start, end) < 0 or utf8.count(b'"', start, end) % 2 == 0:
                 break
@@ -65,19 +74,20 @@ def _blocks(utf8: bytes, start: int) -> Iterator[bytes]:
 
 def split_at_once(text: bytes, number: int, dialect: Dialect) -> Block | None:
     """The cells of a block, if every line is a plain row with the right number of them."""
-    if dialect.delimiter in (GAPS, "&") or not text.isascii():
+    if dialect.delimiter in (GAPS, "&") or (dialect.delimiter == BLANKS and not text.isascii()):
         return None
     if b"\0" in text or (any(mark in text for mark in b"#%/`\\") and _NOT_A_ROW.search(b"\n" + text)):
         return None
     codes = np.frombuffer(text + bytes(_WIDEST_BYTES), dtype=np.uint8)
     line_ends = np.flatnonzero(codes == ord("\n"))
+    in_quotes = np.logical_xor.accumulate(codes == ord('"')) if b'"' in text else np.False_
     if dialect.delimiter == BLANKS:
-        edges = np.flatnonzero(np.diff(codes > ord(" "), prepend=False))
+        edges = np.flatnonzero(np.diff((codes > ord(" ")) | in_quotes, prepend=False))
         starts, ends = edges[::2], edges[1::2]
     else:
-        ends = np.flatnonzero((codes == ord(dialect.delimiter)) | (codes == ord("\n")))
+        ends = np.flatnonzero(((codes == ord(dialect.delimiter)) | (codes == ord("\n"))) & ~in_quotes)
         starts = np.append(0, ends[:-1] + 1)
-    if len(ends) != len(line_ends) * dialect.width:
+    if not len(starts) == len(ends) == len(line_ends) * dialect.width:
         return None
     starts, ends = starts.reshape(-1, dialect.width), ends.reshape(-1, dialect.width)
     if (ends[:, -1] > line_ends).any() or (starts[1:, 0] <= line_ends[:-1]).any():
@@ -101,11 +111,12 @@ def split_at_once(text: bytes, number: int, dialect: Dialect) -> Block | None:
 
 
 def _gather(codes: NDArray[np.uint8], starts: NDArray[np.int64], ends: NDArray[np.int64]) -> NDArray[Any]:
-    lengths = (ends - starts).astype(np.uint8)
+    lengths = ends - starts
     width = max(1, int(lengths.max()))
-    cells = sliding_window_view(codes, width)[starts]
-    cells *= np.arange(width, dtype=np.uint8) < lengths[:, None]
-    return cells.view(f"S{width}")[:, 0]
+    # Seen as overlapping texts, one from each byte, the block gives its cells to a plain index.
+    cells = np.ndarray(len(codes) - width + 1, f"S{width}", codes, strides=(1,))[starts]
+    masks = np.array([b"\xff" * length for length in range(width + 1)], dtype=cells.dtype)
+    return (cells.view(np.uint8) & masks[lengths].view(np.uint8)).view(cells.dtype)
 
 
 def split_by_line(

@@ -45,7 +45,7 @@ class Cds(Reader):
             return True
         # A ReadMe also describes its FITS files, and tables that were saved with a header of their own.
         readme = None if document.data.startswith((b"SIMPLE", b"#", b"<")) else _readme_beside(document)
-        return readme is not None and _fields_for(readme, document.name) is not None
+        return readme is not None and _fields_for(readme, document) is not None
 
     def header_lines(self, document: Document) -> int | None:
         if not _TITLE.search(document.head):
@@ -94,7 +94,7 @@ class Cds(Reader):
                 f"{document.name} has no byte-by-byte description. "
                 'Set format = { kind = "cds", readme = "ReadMe" }.'
             )
-        fields = _fields_for(readme, document.name)
+        fields = _fields_for(readme, document)
         titles = list(_TITLE.finditer(readme))
         if fields is None and len(titles) == 1:
             return _fields(readme[titles[0].end() :])
@@ -114,8 +114,8 @@ def _readme_beside(document: Document) -> str | None:
     return None
 
 
-def _fields_for(readme: str, file: str) -> list[_Field] | None:
-    name = PurePath(file).name.removesuffix(".gz")
+def _fields_for(readme: str, document: Document) -> list[_Field] | None:
+    name = PurePath(document.path or document.name).name.removesuffix(".gz")
     for title in _TITLE.finditer(readme):
         if any(fnmatch(name, pattern.removesuffix(".gz")) for pattern in re.split(r"[\s,]+", title[1])):
             return _fields(readme[title.end() :])

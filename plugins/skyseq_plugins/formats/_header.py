@@ -9,7 +9,7 @@ from skyseq_plugins.formats._dialect import BLANKS, GAPS, Dialect, is_ruler, spl
 from skyseq_plugins.formats._lines import Line, lines_from
 
 _MAX_PREAMBLE_LINES = 5000
-_MAX_CANDIDATES = 200
+_MAX_CANDIDATES = 20
 _MAX_COLUMNS = 2000
 _SAMPLE_ROWS = 200
 _DELIMITERS = ("\t", ",", ";", "|", "&")
@@ -49,30 +49,32 @@ class Header:
 def is_row(text: str) -> bool:
     """Whether a line has the two numbers that a direction needs."""
     cells = re.split(r"[\t,;|&\"]|\s+", text.replace("$", ""))
-    return (
-        sum(1 for cell in cells if cell[-1:].isdigit() or cell[:1].isdigit() if _NUMBER.fullmatch(cell)) >= 2
-    )
+    return sum(bool(_NUMBER.fullmatch(cell)) for cell in cells) >= 2
 
 
 def readings(text: str, delimiters: Sequence[str] = ()) -> Iterator[tuple[str, list[str]]]:
     """The ways to see a line as column names, each with its delimiter."""
+    if len(text) > _MAX_COLUMNS * 50:
+        return
     if lead := _LEAD.match(text):
         text = " " * lead.end() + text[lead.end() :]
     for delimiter in delimiters or (*sorted(_DELIMITERS, key=text.count, reverse=True), BLANKS, GAPS):
-        ways = [split(text, delimiter)] if delimiter == BLANKS or delimiter in text else []
-        if delimiter == BLANKS and ("(" in text or "[" in text):
-            # In "RA (deg)" the bracket holds a unit, but in "Dec (m-M)" it is the next column.
-            near, far = (
-                [name.strip('"') for name in _NAME.findall(each)] for each in (text, " ".join(text.split()))
-            )
-            ways = [
-                each
-                for each in (near, *ways, far)
-                if not any(name[:1] in "([" and _UNIT.fullmatch(name) for name in each)
-            ]
+        if delimiter == BLANKS:
+            ways = _ways_by_blanks(text)
+        else:
+            ways = [split(text, delimiter)] if delimiter in text else []
         for names in ways:
             if 2 <= len(names) <= _MAX_COLUMNS and not _PROSE.intersection(names):
                 yield delimiter, names
+
+
+def _ways_by_blanks(text: str) -> list[list[str]]:
+    """In "RA (deg)" the bracket holds a unit, but in "Dec (m-M)" it is the next column."""
+    if "(" not in text and "[" not in text:
+        return [split(text, BLANKS)]
+    near, far = ([name.strip('"') for name in _NAME.findall(each)] for each in (text, " ".join(text.split())))
+    ways = (near, split(text, BLANKS), far)
+    return [names for names in ways if not any(name[:1] in "([" and _UNIT.fullmatch(name) for name in names)]
 
 
 def find_header(utf8: bytes, gives_direction: GivesDirection, delimiters: Sequence[str]) -> Header | None:
@@ -90,10 +92,10 @@ def find_header(utf8: bytes, gives_direction: GivesDirection, delimiters: Sequen
                 unsettled += [(line, *each) for each in reversed(named)]
         elif not line.is_comment and is_row(line.text):
             rows_seen += 1
-        if rows_seen > (3 if unsettled else 50) or len(unsettled) > _MAX_CANDIDATES:
+        if rows_seen > (3 if unsettled else 50):
             break
     # Of those that fit equally, the last is nearest to the rows.
-    headers = [_header(utf8, *each) for each in reversed(unsettled)]
+    headers = [_header(utf8, *each) for each in reversed(unsettled[-_MAX_CANDIDATES:])]
     return max(headers, key=lambda each: (_fit(each), not each.line.is_comment), default=None)
 
 
@@ -130,7 +132,7 @@ def _fit(header: Header) -> float:
 
 
 def _sample(utf8: bytes, after: Line) -> list[str]:
-    lines = lines_from(utf8, after.end, after.number + 1)
+    lines = islice(lines_from(utf8, after.end, after.number + 1), _MAX_PREAMBLE_LINES)
     return list(
         islice((line.text for line in lines if not line.is_comment and not is_ruler(line.text)), _SAMPLE_ROWS)
     )
@@ -157,7 +159,7 @@ def _header(utf8: bytes, line: Line, delimiter: str, names: list[str]) -> Header
 
 
 def _is_units(text: str, delimiter: str) -> bool:
-    cells = split(text, delimiter)
+    cells = split(text, delimiter)[:_MAX_COLUMNS]
     if "-" in cells and {*cells} <= {"-", ""}:
         return True
     known = sum(bool(_UNIT.fullmatch(cell)) for cell in cells)

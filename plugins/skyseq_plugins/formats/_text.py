@@ -7,7 +7,7 @@ from typing import ClassVar, Literal
 
 from skyseq import InputError
 from skyseq.reading import Document, RawTable, Reader
-from skyseq_plugins.formats._body import read_body
+from skyseq_plugins.formats._body import Body, read_body
 from skyseq_plugins.formats._dialect import comment_in
 from skyseq_plugins.formats._header import (
     Header,
@@ -24,6 +24,7 @@ _CERTAIN_DECIMAL = r"[-+−]?(?:(?:0|\d{{4,}}){0}\d+|\d+{0}(?:\d\d?|\d{{4,}}))(?
 _COMMA, _POINT = (re.compile(_CERTAIN_DECIMAL.format(mark)) for mark in (",", r"\."))
 _VIZIER_COLUMN = re.compile(r"^#Column\t([^\t]+)\t[^\t]*\t([^\t\n]*)", re.MULTILINE)
 _NUMBERED = tuple(f"col{place}" for place in range(1, 100))
+_TOTAL = re.compile(rb"(?i)((grand )?totals?|sum|mean|average):?")
 _FIGURES = re.compile(r"(?<![\w(])\d")
 
 
@@ -58,6 +59,7 @@ class Text(Reader):
         body = read_body(
             document.utf8, header.last.end, dialect, header.line.text.strip().encode(), asides.is_header
         )
+        _drop_total(body)
         names = distinct(header.names)
         units = [_unit(unit, is_vizier=bool(descriptions)) for unit in header.units]
         return RawTable(
@@ -114,6 +116,13 @@ def _has_decimal_commas(header: Header) -> bool:
     if any(map(_POINT.fullmatch, cells)):
         return False
     return header.dialect.delimiter == ";" or any(map(_COMMA.fullmatch, cells))
+
+
+def _drop_total(body: Body) -> None:
+    """A spreadsheet's last row of sums or means can pass for a direction."""
+    if len(body.lines) and _TOTAL.fullmatch(label := bytes(body.columns[0][-1]).strip()):
+        body.malformed.append((int(body.lines[-1]), f"the row {label.decode()!r} sums up the others"))
+        body.columns, body.lines = [column[:-1] for column in body.columns], body.lines[:-1]
 
 
 def _rows_above(document: Document, header: Header) -> list[tuple[int, str]]:

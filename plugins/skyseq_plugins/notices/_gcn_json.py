@@ -50,6 +50,7 @@ def parse_notice(record: dict[str, Any]) -> Notice:
     is_test = tense not in (("current", "archival", "") if is_retraction else ("current",))
     if not (is_test or is_retraction) and scaled(record.get("number_of_events") or 1, 1) != 1:
         raise ValueError(f"the notice is of {record['number_of_events']!r} events, and not of one")
+    holds_90 = record.get("containment_probability") in (None, 0.9)
     stream = stream_in(str(record.get("pipeline")))
     return Notice(
         id=_id(_first(record.get("id"))),
@@ -61,7 +62,7 @@ def parse_notice(record: dict[str, Any]) -> Notice:
         revision=record.get("record_number"),
         signalness=record.get("p_astro"),
         far_per_year=scaled(record.get("far"), _YEAR_S),
-        error_radius_deg=_first(record.get("ra_dec_error")),
+        error_radius_deg=_first(record.get("ra_dec_error")) if holds_90 else None,
         stream=stream,
         topology=record.get("alert_topology") or topology_of(stream),
         is_test=is_test,

@@ -16,6 +16,7 @@ NSIDE = 1024
 P0_CASES = (472, 3.1), (3000, 0.2), (45_000, 0.5)
 FLAG_CASES = (472, 3.1), (45_000, 0.5)
 EVENTS = 1_000_000
+REPEATS = 3
 
 
 def measure() -> list[tuple[str, float, str]]:
@@ -78,9 +79,10 @@ def _by_rings(sources: SkyCoord, radius_deg: float, exposure: Auger, rings: int 
 
 def _flags(events: SkyCoord, sources: SkyCoord, radius_deg: float) -> list[tuple[str, float, str]]:
     radius = radius_deg * u.deg
-    # Copies keep either side from reusing what astropy caches on a SkyCoord.
-    peer_s, expected = _best(lambda: events.copy().match_to_catalog_sky(sources.copy())[1] <= radius, 2)
-    own_s, found = _best(lambda: skyseq.correlate(events.copy(), sources.copy(), radius).hit)
+    # Fresh copies keep either side from reusing what astropy caches on a SkyCoord.
+    copies = [(events.copy(), sources.copy()) for _ in range(2 * REPEATS)]
+    peer_s, expected = _best(lambda: SkyCoord.match_to_catalog_sky(*copies.pop())[1] <= radius)
+    own_s, found = _best(lambda: skyseq.correlate(*copies.pop(), radius).hit)
     what = f"flags, {len(events):,} events, {len(sources):,} sources at {radius_deg}°"
     return [
         (f"{what}: speed over that of match_to_catalog_sky", peer_s / own_s, "at least 5"),
@@ -92,10 +94,10 @@ def _isotropic(n: int, rng: np.random.Generator) -> SkyCoord:
     return SkyCoord(rng.uniform(0, 360, n) * u.deg, np.degrees(np.arcsin(rng.uniform(-1, 1, n))) * u.deg)
 
 
-def _best(work: Callable[[], Any], repeats: int = 4) -> tuple[float, Any]:
+def _best(work: Callable[[], Any]) -> tuple[float, Any]:
     """The least processor time of several runs, and the result."""
     seconds = []
-    for _ in range(repeats):
+    for _ in range(REPEATS):
         start = process_time()
         result = work()
         seconds.append(process_time() - start)

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 
 from skyseq._arrays import Flags, Floats, Ints
+from skyseq.sky._contour import integrate_profile
 from skyseq.sky._matching import Matcher
 from skyseq.sky._outline import Outline
 from skyseq.sky._profile import Profile
@@ -42,7 +43,8 @@ class Baseline:
             profile = Profile(
                 lambda dec_deg: np.interp(dec_deg, _TABLE_DEG, self._table), _TABLE_DEG.tolist()
             )
-            integral, error = profile.over(Outline(outline.sources(mainland), np.degrees(outline.radius)))
+            coast = Outline(outline.sources(mainland), np.degrees(outline.radius))
+            integral, error = integrate_profile(profile, coast)
             self.integral, self.error = self.integral + integral, self.error + error
 
     def at(self, ra_deg: Floats, dec_deg: Floats) -> tuple[Floats, Floats]:

@@ -52,9 +52,9 @@ def chance_probability(
     0.000731665
     """
     if not isinstance(exposure, Exposure):
-        exposure = validate(Exposure, "uniform" if exposure is None else exposure)  # type: ignore[type-abstract]
+        exposure = validate(Exposure, "uniform" if exposure is None else exposure)
     if not (mask is None or isinstance(mask, Mask)):
-        mask = validate(Mask, mask)  # type: ignore[type-abstract]
+        mask = validate(Mask, mask)
     return Region(_sources(sources), _radius_deg(radius), exposure, mask).chance
 
 

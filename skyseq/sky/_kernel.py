@@ -10,7 +10,7 @@ from skyseq._errors import PrescriptionError
 from skyseq.sky._cells import ENOUGH_CELLS, Cells, Integrand, integrate_cells
 from skyseq.sky._draw import fisher_quantile
 from skyseq.sky._exposure import Exposure, name_of
-from skyseq.sky._quadrature import integrate
+from skyseq.sky._quadrature import TOLERANCE, integrate
 from skyseq.sky._region import Region
 from skyseq.sky._sources import Sources, check_directions
 from skyseq.sky._sphere import TURN, angles, batches, chord, chunks, displace, dot, runs, unit_vectors
@@ -136,7 +136,7 @@ class Kernel:
             values[values > 0] *= self._ring_mean(flat[values > 0])
             return values.reshape(dec_deg.shape) * TURN * np.radians(1)
 
-        return integrate(integrand, edges[:-1], edges[1:], lambda value: 1e-7 * value)[0] / total
+        return integrate(integrand, edges[:-1], edges[1:], lambda value: TOLERANCE * value)[0] / total
 
     def _mean_density(self, view: View) -> float:
         """The mean of exposure × mask under the kernels, where it varies with RA."""

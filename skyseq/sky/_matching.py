@@ -12,7 +12,7 @@ import numpy as np
 
 from skyseq._arrays import Floats, Ints
 from skyseq.sky._sources import Sources, check_directions
-from skyseq.sky._sphere import chord, chunks, dot, runs, separation, unit_vectors
+from skyseq.sky._sphere import chord, chunks, dot, runs, unit_vectors
 
 EDGE_SLACK_DEG = 1e-9
 """An event this far past the radius is still a hit, so that rounding cannot move one off the edge."""
@@ -41,8 +41,8 @@ class Matcher:
         check_directions(ra_deg, dec_deg, "direction")
         index, separation_deg = np.full(len(ra_deg), -1), np.full(len(ra_deg), np.inf)
         for part in chunks(len(ra_deg), _CHUNK):
-            rows, vectors, source = self._closest(ra_deg[part], dec_deg[part])
-            apart_deg = np.degrees(separation(vectors, self._vectors.take(source, axis=1)))
+            rows, source, squared = self._closest(ra_deg[part], dec_deg[part])
+            apart_deg = np.degrees(2 * np.arcsin(np.minimum(np.sqrt(squared) / 2, 1)))
             hit = np.flatnonzero((source >= 0) & (apart_deg <= self._limit_deg))
             rows = rows[hit] + part.start
             index[rows], separation_deg[rows] = source[hit], apart_deg[hit]
@@ -72,12 +72,11 @@ class Matcher:
             return -1, math.inf
         a, b, c = self._triples[source]
         apart = math.sqrt((x - a) * (x - a) + (y - b) * (y - b) + (z - c) * (z - c))
-        together = math.sqrt((x + a) * (x + a) + (y + b) * (y + b) + (z + c) * (z + c))
-        apart_deg = math.degrees(2 * float(np.arctan2(apart, together)))
+        apart_deg = math.degrees(2 * float(np.arcsin(min(apart / 2, 1))))
         return (source, apart_deg) if apart_deg <= self._limit_deg else (-1, math.inf)
 
-    def _closest(self, ra_deg: Floats, dec_deg: Floats) -> tuple[Ints, Floats, Ints]:
-        """The rows that may be hits, their vectors, and their closest candidates or -1."""
+    def _closest(self, ra_deg: Floats, dec_deg: Floats) -> tuple[Ints, Ints, Floats]:
+        """The rows that may be hits, their closest candidates or -1, and the squared chords to those."""
         scale = self._rows / 180
         cell = np.minimum(((dec_deg + 90) * scale).astype(np.int64), self._rows - 1) * (2 * self._rows)
         cell += np.floor(ra_deg * scale).astype(np.int64) % (2 * self._rows)
@@ -101,8 +100,10 @@ class Matcher:
         unsettled = crowded[rows] if self._reaches_all else least > self._reach_squared
         if unsettled.any():
             source[unsettled] = self._search(vectors[:, unsettled].T)
+            apart = self._vectors[:, source[unsettled]] - vectors[:, unsettled]
+            least[unsettled] = dot(apart, apart)
         near = np.flatnonzero(unsettled | (least <= self._reach_squared * (1 + 1e-9) + 1e-20))
-        return rows[near], vectors.take(near, axis=1), source[near]
+        return rows[near], source[near], least[near]
 
     def _search(self, points: Floats) -> Ints:
         tree, sources = self._tree

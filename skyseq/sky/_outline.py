@@ -44,10 +44,8 @@ class Outline:
 
     def __init__(self, sources: Sources, radius_deg: float) -> None:
         vectors = unit_vectors(sources.ra_deg, sources.dec_deg)
-        rounded = np.rint(vectors / _SAME_PLACE)
-        order = np.lexsort(rounded)
-        order = order[np.append(True, np.diff(rounded[:, order]).any(axis=0))[: len(order)]]
-        order = order[np.argsort(sources.dec_deg[order], kind="stable")]
+        order = np.argsort(sources.dec_deg, kind="stable")
+        order = order[~_repeats(vectors.take(order, axis=1))]
         self.radius = float(np.radians(radius_deg))
         self.ra_deg, self.dec_deg = sources.ra_deg[order], sources.dec_deg[order]
         self.centre = vectors.take(order, axis=1)
@@ -124,19 +122,38 @@ class Outline:
             self.centre.take(circle, axis=1) * sin_r * (end - start) / 2 - outward * cos_r * across
         )
 
-    def _whittle(self, whole: Arcs, reach: float) -> Arcs:
-        """Find the arcs where circles overlap many times over, without listing all the pairs.
+    def _whittle(self, arcs: Arcs, reach: float) -> Arcs:
+        """Find the arcs where circles overlap many times over, without listing all the pairs."""
+        from scipy.spatial import cKDTree
+
+        # A few neighbours bury most circles. More are tried for as long as that pays.
+        for k in (8, 32, 128):
+            parts = [arcs.take(slice(0))]
+            for part in chunks(len(arcs.circle), _MOST_PAIRS // k):
+                found = self.tree.query(self.centre.T[arcs.circle[part]], k, distance_upper_bound=reach)[1]
+                arc, rank = np.nonzero(found < len(self))
+                parts.append(self._uncovered(arcs.take(part), arc, found[arc, rank])[1])
+            arcs = Arcs.join(parts)
+            if len(arcs.circle) > len(self) / 4:
+                break
+        arcs = arcs.split(TURN / 8)
+        # The circles that are left bury most of one another, and are far quicker to search than all.
+        if 0 < len(left := np.unique(arcs.circle)) < len(self) / 4:
+            arcs = self._settle(arcs, cKDTree(self.centre.T[left]), left)
+        arcs = self._settle(arcs, self.tree, np.arange(len(self)))
+        circle, start, end = arcs.take(np.lexsort((arcs.start, arcs.circle)))
+        apart = (circle[1:] != circle[:-1]) | (start[1:] != end[:-1])
+        first, last = np.append(True, apart)[: len(circle)], np.append(apart, True)[: len(circle)]
+        return Arcs(circle[first], start[first], end[last])
+
+    def _settle(self, pending: Arcs, tree: Any, circles: Ints) -> Arcs:
+        """What is left of short arcs once none of the `circles`, whose centres `tree` holds, covers any.
 
         An arc lies within the triangle of its ends and of the point where their tangents meet. A circle
         that covers any of it has its centre nearer to one of those corners than the arc's own centre is.
         So each round asks for a few such centres, and an arc is final once it has met them all.
         """
-        parts = []
-        for part in chunks(len(self), _MOST_PAIRS // 8):
-            found = self.tree.query(self.centre.T[part], k=8, distance_upper_bound=reach)[1]
-            arc, rank = np.nonzero(found < len(self))
-            parts.append(self._uncovered(whole.take(part), arc, found[arc, rank])[1])
-        pending, final, k = Arcs.join(parts).split(TURN / 8), [whole.take(slice(0))], 4
+        final, k = [pending.take(slice(0))], 4
         while len(pending.circle):
             parts = []
             for part in chunks(len(pending.circle), max(_MOST_PAIRS // (3 * k), 1)):
@@ -145,20 +162,14 @@ class Outline:
                 places = [(start, self.radius), (end, self.radius), ((start + end) / 2, tip)]
                 corners = np.array([self.point(circle, *place) for place in places])
                 own = np.linalg.norm(corners - self.centre[:, circle], axis=1).T + 1e-14
-                distance, found = self.tree.query(
-                    corners.transpose(2, 0, 1), k, distance_upper_bound=own.max()
-                )
+                distance, found = tree.query(corners.transpose(2, 0, 1), k, distance_upper_bound=own.max())
                 nearer = distance <= own[..., None]
-                parent, left = self._uncovered(arcs, np.nonzero(nearer)[0], found[nearer])
+                parent, left = self._uncovered(arcs, np.nonzero(nearer)[0], circles[found[nearer]])
                 more = nearer[..., -1].any(axis=1)[parent]
                 final.append(left.take(~more))
                 parts.append(left.take(more))
             pending, k = Arcs.join(parts), k + k // 2
-        arcs = Arcs.join(final)
-        circle, start, end = arcs.take(np.lexsort((arcs.start, arcs.circle)))
-        apart = (circle[1:] != circle[:-1]) | (start[1:] != end[:-1])
-        first, last = np.append(True, apart)[: len(circle)], np.append(apart, True)[: len(circle)]
-        return Arcs(circle[first], start[first], end[last])
+        return Arcs.join(final)
 
     def _uncovered(self, arcs: Arcs, arc: Ints, other: Ints) -> tuple[Ints, Arcs]:
         """What is left of `arcs` when each listed `arc` loses what the circle `other` covers."""
@@ -199,6 +210,16 @@ def gaps(start: Floats, end: Floats, row: Ints, low: Floats, high: Floats) -> tu
     covered = np.maximum.accumulate(row + 1j * high[order]).imag
     gap = np.flatnonzero(low[1:] > covered[:-1])
     return row[gap], covered[gap], low[gap + 1]
+
+
+def _repeats(vectors: Floats) -> Flags:
+    """Which vectors, in order of z, stand in the same place as an earlier one."""
+    rounded, repeats = np.rint(vectors / _SAME_PLACE), np.zeros(vectors.shape[1], dtype=bool)
+    level = np.flatnonzero(np.diff(rounded[2]) == 0)
+    suspects = np.union1d(level, level + 1)
+    suspects = suspects[np.lexsort(rounded[:, suspects])]
+    repeats[suspects[1:]] = ~np.diff(rounded[:, suspects]).any(axis=0)
+    return repeats
 
 
 def _triangle(a: Floats, b: Floats) -> Floats:

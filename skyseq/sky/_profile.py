@@ -1,21 +1,17 @@
-"""An exposure that depends on declination alone, and its integral over a union of circles."""
+"""An exposure that depends on declination alone, fitted so that it integrates in closed form."""
 
 from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from skyseq._arrays import Floats, Ints
-from skyseq.sky._outline import Arcs, Outline
-from skyseq.sky._quadrature import integrate
-from skyseq.sky._sphere import runs
-
-TOLERANCE = 5e-8
+from skyseq._arrays import Floats
 
 _TERMS = 7
 _FIT_TOLERANCE = 1e-9
 # Below this share of its peak, the exposure is fitted to an absolute tolerance.
 _FAINT = 1e-3
 _MOST_PANELS = 100_000
+_INDEX_SIZE = 2**13
 _NEAR_POLE = 1 - 2.0**-53
 
 
@@ -32,6 +28,10 @@ class Profile:
         self.kinks = np.sin(np.radians(self.kinks_deg))
         self._outer, self._scale = outer, 1 / width
         self._edges = np.minimum(outer, outer + width)[1:]
+        # For even steps of z, the panel that holds the whole step and its rounding errors, or -1.
+        z = np.arange(_INDEX_SIZE + 1) * 2 / _INDEX_SIZE - 1
+        first, last = np.searchsorted(self._edges, [z - 1e-15, z + 2 / _INDEX_SIZE + 1e-15])
+        self._index = np.where(first == last, first, -1)
         powers = np.arange(1, _TERMS + 1)[:, None]
         self.mean = float(np.sum(series / powers * abs(width))) / 2
         self.misfit = float(misfit @ abs(width)) / 2
@@ -43,62 +43,22 @@ class Profile:
         before = np.append(np.cumsum(steps[south]), np.cumsum(steps[~south][::-1])[::-1]) - steps
         self._series = np.vstack([before, series])
 
+    def uncertainty(self, integral: float, area: float) -> float:
+        """How far the fit may have moved an integral of ω over a solid angle."""
+        return self.misfit * area + _FIT_TOLERANCE * (abs(integral) + _FAINT * self.peak * area)
+
     def potential(self, z: Floats) -> Floats:
         """G(z) / (1 − z²), which is finite everywhere."""
         z = np.clip(z, -_NEAR_POLE, _NEAR_POLE)
-        panel = np.searchsorted(self._edges, z)
+        panel = self._index.take(((z + 1) * (_INDEX_SIZE / 2)).astype(np.int64))
+        unsure = panel < 0
+        panel[unsure] = np.searchsorted(self._edges, z[unsure])
         t = (z - self._outer.take(panel)) * self._scale.take(panel)
         value = self._series[-1].take(panel)
         for coefficients in self._series[-2::-1]:
             value *= t
             value += coefficients.take(panel)
         return value / ((1 - z) * (1 + z))
-
-    def over(self, outline: Outline) -> tuple[float, float]:
-        """∫ ω dΩ over the union, and its error.
-
-        By Green's theorem it is mean × area − ∮ G dα. As dα = (x dy − y dx) / (1 − z²), the line
-        integral has no singularity, even where an edge runs through a pole.
-        """
-        area, area_error = outline.area
-        if self.flat or not len(outline.arcs.circle):
-            return self.mean * area, self.mean * area_error + self.misfit * area
-        arcs = self._smooth_arcs(outline)
-        sin_r, cos_r = np.sin(outline.radius), np.cos(outline.radius)
-        sin_dec, cos_dec = outline.centre[2, arcs.circle], outline.north[2, arcs.circle]
-        # The potential at each circle's centre is integrated exactly, and only the small rest by nodes.
-        level = self.potential(outline.centre[2] * cos_r)[arcs.circle]
-        exact = -2 * level * outline.vector_area(arcs)[2]
-        known = self.mean * area + float(exact.sum())
-
-        def rest(arc: Ints, bearing: Floats) -> Floats:
-            lift = cos_dec[arc] * np.cos(bearing)
-            z = sin_dec[arc] * cos_r + lift * sin_r
-            return (self.potential(z) - level[arc]) * (lift * cos_r - sin_dec[arc] * sin_r) * sin_r
-
-        rounding = self.mean * area_error + 2e-15 * self.peak * sin_r * float(np.sum(arcs.end - arcs.start))
-        value, error = integrate(
-            rest, arcs.start, arcs.end, lambda value: max(TOLERANCE * abs(known + value), rounding)
-        )
-        misfit = self.misfit * area + _FIT_TOLERANCE * (abs(known + value) + _FAINT * self.peak * area)
-        return known + value, error + rounding + misfit
-
-    def _smooth_arcs(self, outline: Outline) -> Arcs:
-        """The outline, cut at the circles' tops and bottoms and wherever it crosses a kink."""
-        circle, start, end = outline.arcs.split(np.pi)
-        middle = outline.centre[2, circle] * np.cos(outline.radius)
-        swing = outline.north[2, circle] * np.sin(outline.radius)
-        # A circle's western half mirrors its eastern, and z falls along the latter.
-        west = start >= np.pi
-        start, end = np.where(west, 2 * np.pi - end, start), np.where(west, 2 * np.pi - start, end)
-        first = np.searchsorted(self.kinks, middle + swing * np.cos(end), side="right")
-        count = np.maximum(np.searchsorted(self.kinks, middle + swing * np.cos(start)) - first, 0)
-        arc, kink = runs(first, count)
-        cuts = np.arccos(np.clip((self.kinks[kink] - middle[arc]) / swing[arc], -1, 1))
-        cuts, offset = np.clip(cuts, start[arc], end[arc]), np.cumsum(count) - count
-        return Arcs(
-            np.repeat(circle, count + 1), np.insert(cuts, offset + count, start), np.insert(cuts, offset, end)
-        )
 
 
 def _fit(exposure: Callable[[Floats], Floats], kinks: Floats) -> tuple[Floats, Floats, Floats, Floats, float]:

@@ -8,6 +8,9 @@ import numpy as np
 from skyseq._arrays import Floats, Ints
 from skyseq.sky._sphere import chunks
 
+TOLERANCE = 5e-8
+"""The relative error that integrals of an exposure aim for."""
+
 _NODES = 16
 _MOST_HALVINGS = 45
 

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from skyseq._arrays import Flags, Floats
 from skyseq._errors import PrescriptionError
+from skyseq.sky._contour import integrate_profile
 from skyseq.sky._draw import isotropic, thin
 from skyseq.sky._exposure import Exposure, Mask, name_of
 from skyseq.sky._matching import Matcher
@@ -46,7 +47,7 @@ class Region:
         view, circles = self._view, self._circles
         total, total_error = view.total
         if view.declination_only:
-            covered, error = view.profile.over(circles.outline)
+            covered, error = integrate_profile(view.profile, circles.outline)
             if error > 2e-7 * covered:
                 by_rings = circles.rings.over(view.ring_density, view.profile.kinks_deg)
                 covered, error = by_rings or (covered, error)

@@ -8,8 +8,7 @@ from skyseq._arrays import Floats, Ints
 from skyseq.sky._exposure import Mask, checked_mask
 from skyseq.sky._matching import Matcher
 from skyseq.sky._outline import Outline, gaps
-from skyseq.sky._profile import TOLERANCE
-from skyseq.sky._quadrature import integrate
+from skyseq.sky._quadrature import TOLERANCE, integrate
 from skyseq.sky._sphere import TURN, angles, batches, half_width, runs
 
 # Where a stretch is probed. Its middle would fall on the points of contact of symmetric layouts.

@@ -1,0 +1,89 @@
+"""∫ ω dΩ over a union of circles, for an exposure ω that depends on declination alone.
+
+With G(z) = ∫ (ω − mean) dz, Green's theorem makes it mean × area − ∮ G dα along the outline. As
+dα = (x dy − y dx) / (1 − z²) and G is 0 at both poles, the integrand has no singularity, even where an
+edge runs through a pole. Round one circle it is a function of the bearing's cosine alone.
+"""
+
+import numpy as np
+
+from skyseq._arrays import Flags, Floats, Ints
+from skyseq.sky._outline import Arcs, Outline
+from skyseq.sky._profile import Profile
+from skyseq.sky._quadrature import TOLERANCE, integrate
+from skyseq.sky._sphere import TURN, chunks, runs
+
+_HARMONICS = 9
+_SERIES_TOLERANCE = 1e-9
+
+
+def integrate_profile(profile: Profile, outline: Outline) -> tuple[float, float]:
+    """The integral and its error."""
+    area, area_error = outline.area
+    value, error = profile.mean * area, profile.mean * area_error
+    if profile.flat or not len(outline.arcs.circle):
+        return value, error + profile.misfit * area
+    edges = _Edges(profile, outline)
+    error += 2e-15 * profile.peak * edges.sin_r * float(np.sum(outline.arcs.end - outline.arcs.start))
+    done, series, series_error = edges.by_series(outline.arcs)
+    value += series
+    circle, start, end = edges.cut_at_kinks(outline.arcs.take(~done))
+    rest, rest_error = integrate(
+        lambda arc, bearing: edges.integrand(circle[arc], np.cos(bearing)),
+        start,
+        end,
+        lambda rest: max(TOLERANCE * abs(value + rest), error),
+    )
+    return value + rest, error + series_error + rest_error + profile.uncertainty(value + rest, area)
+
+
+class _Edges:
+    def __init__(self, profile: Profile, outline: Outline) -> None:
+        self._profile = profile
+        self.sin_r, cos_r = float(np.sin(outline.radius)), float(np.cos(outline.radius))
+        sin_dec, cos_dec = outline.centre[2], outline.north[2]
+        # Along an edge, z and y dx − x dy are each a constant plus a multiple of the bearing's cosine.
+        self._middle, self._swing = sin_dec * cos_r, cos_dec * self.sin_r
+        self._sweep = -sin_dec * self.sin_r**2, self._swing * cos_r
+
+    def integrand(self, circle: Ints, cosine: Floats) -> Floats:
+        potential = self._profile.potential(self._middle[circle] + self._swing[circle] * cosine)
+        return potential * (self._sweep[0][circle] + self._sweep[1][circle] * cosine)
+
+    def by_series(self, arcs: Arcs) -> tuple[Flags, float, float]:
+        """The arcs on which a short cosine series is exact enough, their integral, and its error."""
+        nodes = np.pi * (np.arange(_HARMONICS) + 0.5) / _HARMONICS
+        transform = np.cos(np.arange(_HARMONICS)[:, None] * nodes) * 2 / _HARMONICS
+        circles = np.flatnonzero(np.bincount(arcs.circle))
+        series = np.zeros((_HARMONICS, len(self._middle)))
+        for part in chunks(len(circles), 2048):
+            values = self.integrand(circles[part], np.cos(nodes)[:, None])
+            series[:, circles[part]] = np.einsum("kn,ni->ki", transform, values)
+        tail = abs(series[-2]) + abs(series[-1])
+        below, above = np.searchsorted(
+            self._profile.kinks, [self._middle - self._swing, self._middle + self._swing]
+        )
+        smooth = (below == above) & (tail <= _SERIES_TOLERANCE * self._profile.mean * self.sin_r**2)
+        done = smooth[arcs.circle]
+        circle, start, end = arcs.take(done)
+        total = series[0, circle] * (end - start) / 2
+        first, last = np.exp(1j * start), np.exp(1j * end)
+        at_first, at_last = first, last
+        for k in range(1, _HARMONICS):
+            total += series[k].take(circle) * (at_last.imag - at_first.imag) / k
+            at_first, at_last = at_first * first, at_last * last
+        return done, float(total.sum()), float(np.sum(tail[circle] * (end - start)))
+
+    def cut_at_kinks(self, arcs: Arcs) -> Arcs:
+        """The arcs, mirrored onto their circles' eastern halves, along which z falls, and cut at kinks."""
+        circle, start, end = arcs.split(np.pi)
+        middle, swing, kinks = self._middle[circle], self._swing[circle], self._profile.kinks
+        west = start >= np.pi
+        start, end = np.where(west, TURN - end, start), np.where(west, TURN - start, end)
+        first = np.searchsorted(kinks, middle + swing * np.cos(end), side="right")
+        count = np.maximum(np.searchsorted(kinks, middle + swing * np.cos(start)) - first, 0)
+        arc, kink = runs(first, count)
+        cuts = np.arccos(np.clip((kinks[kink] - middle[arc]) / swing[arc], -1, 1))
+        cuts, offset = np.clip(cuts, start[arc], end[arc]), np.cumsum(count) - count
+        starts, ends = np.insert(cuts, offset + count, start), np.insert(cuts, offset, end)
+        return Arcs(np.repeat(circle, count + 1), starts, ends)

@@ -123,7 +123,7 @@ class Design:
         return np.where(events > 0, self._stopping.ln_ratio(*flat).reshape(events.shape), 0.0)
 
     def boundaries(self) -> tuple[Ints, Ints]:
-        """For n = 1, 2, …: the most hits that accept H0 (else −1), and the fewest that reject (else n + 1)."""
+        """From n = 1: the most hits that accept H0 (else −1), and the fewest that reject (else n + 1)."""
         return np.concatenate(list(self._stopping.going_on)) - 1, np.concatenate(
             list(self._stopping.rejecting)
         )

@@ -120,9 +120,8 @@ class Detector:
         parts = [self._collect(self._background, background, rng), self._collect(self._signal, signal, rng)]
         events = EventList.join([*parts[0], *parts[1]] or [EventList.from_columns([], [])])
         if self._array and not self._site.null.needs_time and len(events):
-            tai_us, zenith_deg = into_view(self._array, events, rng)
-            inside = (tai_us >= self._span[0]) & (tai_us <= self._span[1])
-            events = replace(events, tai_us=np.where(inside, tai_us, events.tai_us))
+            tai_us, zenith_deg = into_view(self._array, events, self._span, rng)
+            events = replace(events, tai_us=tai_us)
             if "zenith" not in self._measured.values():
                 events = replace(events, zenith_deg=zenith_deg)
         # Shuffled first, so that among equal times the signal does not come last.

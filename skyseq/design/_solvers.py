@@ -62,7 +62,7 @@ def truncated_rates(stopping: Stopping, max_events: int, progress: Progress | No
 
 
 def calibrate(stopping: Stopping, test: SequentialTest, progress: Progress | None) -> Calibration:
-    """Bisect among thresholds of five digits, so that the one printed is the very one that was tried."""
+    """Search among thresholds of five digits, so that the one printed is the very one that was tried."""
     if (stopping.rule.truncated_at or 0) > stopping.horizon:
         raise PrescriptionError("The horizon comes before the forced decision. Raise it, or leave it out.")
     stopping = replace(stopping, rule=replace(stopping.rule, horizon=stopping.horizon))
@@ -84,10 +84,13 @@ def calibrate(stopping: Stopping, test: SequentialTest, progress: Progress | Non
             f"No threshold keeps alpha = {test.alpha:g}: the forced decision alone rejects a true H0 with "
             f"the chance {tried[high][1]:.3g}. Raise max_events or delta, or do not truncate."
         )
-    rounds = high.bit_length()
+    rounds, probe, stride = high.bit_length(), high, 1
     while high - low > 1:
-        middle = (low + high) // 2
-        low, high = (low, middle) if keeps_alpha(middle, low, high) else (middle, high)
+        # The rate goes nearly as 1/A. Where it does not, doubling strides and then halving take over.
+        guess = _index(max(1.0, _threshold(probe) * tried[probe][1] / test.alpha))
+        probe = min(guess, probe - stride) if probe == high else max(guess, probe + stride)
+        probe, stride = probe if low < probe < high else (low + high) // 2, 2 * stride
+        low, high = (low, probe) if keeps_alpha(probe, low, high) else (probe, high)
         if progress:
             progress(rounds - (high - low).bit_length(), rounds)
     return Calibration(_threshold(high), stopping.last, tried[high][1])
@@ -96,6 +99,11 @@ def calibrate(stopping: Stopping, test: SequentialTest, progress: Progress | Non
 def _threshold(index: int) -> float:
     decade, digits = divmod(index, _PER_DECADE)
     return float(f"{digits + 10 ** (_DIGITS - 1)}e{decade - _DIGITS + 1}")
+
+
+def _index(threshold: float) -> int:
+    digits, decade = f"{min(threshold, 1e300):.{_DIGITS - 1}e}".replace(".", "").split("e")
+    return int(decade) * _PER_DECADE + int(digits) - 10 ** (_DIGITS - 1)
 
 
 def ladder(p0: float, step: float | None, digits: int) -> list[float]:
@@ -120,7 +128,11 @@ def smallest_p1(
 ) -> float | None:
     """Every value is tried in turn: counts are whole, so the rate does not fall steadily with p1."""
     for done, p1 in enumerate(values):
-        stopping = stopping_for(p1)
+        try:
+            stopping = stopping_for(p1)
+        except PrescriptionError:
+            # The prior has no mass above this p1.
+            return None
         stops = stopping.stops(stopping.ratio.p0, negligible=alpha * _NEGLIGIBLE)
         if stops.reject.sum() + stops.undecided[0] <= alpha:
             return p1

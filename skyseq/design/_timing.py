@@ -82,8 +82,10 @@ def _instants(options: object) -> Iterator[int]:
             yield from _instants(each)
 
 
-def into_view(array: Array, events: EventList, rng: np.random.Generator) -> tuple[Ints, Floats]:
-    """Times within half a day of the events' own at which the array sees them, and their zenith angles then.
+def into_view(
+    array: Array, events: EventList, span: tuple[int, int], rng: np.random.Generator
+) -> tuple[Ints, Floats]:
+    """Times within a day of the events' own at which the array sees them, and their zenith angles then.
 
     This is for nulls that ignore time. Directions stay as they are, so p0 stays exact.
     """
@@ -101,4 +103,8 @@ def into_view(array: Array, events: EventList, rng: np.random.Generator) -> tupl
     turn = hours[picked] * rng.choice([-1, 1], len(events)) + np.radians(events.ra_deg) - overhead_ra
     shift_us = ((turn / (2 * np.pi) + 0.5) % 1 - 0.5) * _SIDEREAL_DAY_US
     zenith_deg = np.degrees(np.arccos(np.clip(cosines[picked], -1, 1)))
-    return events.tai_us + shift_us.astype(np.int64), np.clip(zenith_deg, *array.zenith_range_deg)
+    tai_us = events.tai_us + shift_us.astype(np.int64)
+    tai_us += _SIDEREAL_DAY_US * (tai_us < span[0]) - _SIDEREAL_DAY_US * (tai_us > span[1])
+    # A span shorter than a day may hold no such time.
+    inside = (tai_us >= span[0]) & (tai_us <= span[1])
+    return np.where(inside, tai_us, events.tai_us), np.clip(zenith_deg, *array.zenith_range_deg)

@@ -81,7 +81,7 @@ def _solution(solution: Solution, has_p1: bool) -> Iterator[str]:
     if solution.p_min is None:
         yield "No signal short of p = 1 keeps β."
     else:
-        yield f"p_min = {solution.p_min:g}: from there up, the chance to accept H0 by the horizon is at most β."
+        yield f"p_min = {solution.p_min:g}: from there up, at most β of runs accept H0 by the horizon."
     if solution.smallest_p1:
         there = f", whose p_min is {solution.p_min_there:g}" if solution.p_min_there else ""
         yield f"The smallest well-behaved p1 is {solution.smallest_p1:g}{there}."

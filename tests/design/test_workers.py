@@ -1,0 +1,125 @@
+"""One seed gives one result, in this process, in local workers and on a Dask cluster."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+import skyseq
+from skyseq import SkyseqError
+from skyseq.design import simulate
+
+JOB = {"n": 30, "runs": 40, "fraction": 0.2, "seed": 3}
+
+
+@pytest.fixture
+def visitors(tmp_path):
+    (folder := tmp_path / "visitors").mkdir()
+    return folder
+
+
+def strangers_test(visitors, **options):
+    return {"kind": "halfway", "alpha": 0.01, "beta": 0.01, "visitors": str(visitors), **options}
+
+
+def others(visitors):
+    return {int(path.name) for path in visitors.iterdir()} - {os.getpid()}
+
+
+def assert_same(one, other):
+    assert one.to_dict() == other.to_dict()
+    assert one.tests[0].ln_ratios.tolist() == other.tests[0].ln_ratios.tolist()
+
+
+def test_local_workers_one_of_them_killed(prescribe, halfway, visitors):
+    prescription, killed = prescribe(test=strangers_test(visitors, pause=0.01)), []
+    alone = simulate(prescription, plugins=[halfway], **JOB)
+    assert not others(visitors), "a tiny job starts no workers"
+
+    def kill_one(done, total):
+        if others(visitors) and not killed:
+            killed.append(min(others(visitors)))
+            os.kill(killed[0], signal.SIGTERM)
+
+    assert_same(simulate(prescription, plugins=[halfway], workers=2, progress=kill_one, **JOB), alone)
+    assert killed
+
+
+def test_a_script_needs_no_main_guard(write):
+    script = """
+import skyseq
+print("started")
+sky = skyseq.Prescription(
+    radius="9 deg", catalog={"builtin": "starbursts"},
+    test={"kind": "marginalized", "alpha": 0.1, "beta": 0.1, "prior": lambda p: 1 - p},
+    observatory={"all": {"exposure": "uniform"}},
+)
+one, other = (skyseq.design.simulate(sky, 20, runs=3, workers=workers) for workers in (1, 2))
+print(one == other)
+"""
+    done = subprocess.run([sys.executable, write("script.py", script)], capture_output=True, text=True)
+    assert (done.stdout.split(), done.stderr) == (["started", "True"], "")
+
+
+def test_what_cannot_travel_is_done_here(prescribe, caplog):
+    class Unsendable:
+        def __reduce__(self):
+            raise TypeError("no")
+
+        @skyseq.hookimpl
+        def skyseq_tests(self):
+            return []
+
+    found = simulate(prescribe(), 10, runs=4, workers=2, plugins=[Unsendable()])
+    assert_same(found, simulate(prescribe(), 10, runs=4))
+    assert "in this process alone" in caplog.text
+
+
+def test_a_cluster_without_the_files_loses_a_worker(prescribe, halfway, visitors, write):
+    distributed = pytest.importorskip("distributed")
+    files = [write("sources.csv", "ra,dec\n200,-40\n"), write("exposure.csv", "dec,exposure\n-90,1\n90,0\n")]
+    prescription = prescribe(
+        {"exposure": {"model": "table", "path": files[1]}},
+        catalog={"path": files[0]},
+        test=strangers_test(visitors, pause=0.01),
+    )
+    alone, killed = simulate(prescription, plugins=[halfway], **JOB), []
+    for path in files:
+        path.unlink()
+
+    def kill_one(done, total):
+        if others(visitors) and not killed:
+            killed.append((min(others(visitors)), done))
+            os.kill(killed[0][0], signal.SIGKILL)
+            halfway.unlink()
+
+    local = {
+        "host": "127.0.0.1",
+        "dashboard_address": "127.0.0.1:0",
+        "scheduler_kwargs": {"dashboard": False},
+    }
+    with distributed.LocalCluster(n_workers=2, threads_per_worker=1, processes=True, **local) as cluster:
+        address = cluster.scheduler_address
+        spread = simulate(prescription, plugins=[halfway], scheduler=address, progress=kill_one, **JOB)
+    assert_same(spread, alone)
+    assert 0 < killed[0][1] < JOB["runs"]
+    assert len(others(visitors)) >= 2
+
+
+def test_a_plugin_file_travels_with_the_job(prescribe, halfway, visitors):
+    from skyseq.design._parcel import pack, run_packed
+
+    rehearsal = simulate(prescribe(test=strangers_test(visitors)), 10, runs=1, plugins=[halfway])._rehearsal
+    parcel = pack(rehearsal.job, [halfway])
+    halfway.unlink()
+    assert (run_packed(parcel, range(3)) == rehearsal.run(range(3))).all()
+
+
+def test_a_scheduler_must_be_an_address(prescribe):
+    pytest.importorskip("distributed")
+    with pytest.raises(SkyseqError, match="must be an address"):
+        simulate(prescribe(), 10, runs=3, scheduler="")
+    with pytest.raises(SkyseqError, match="not both"):
+        simulate(prescribe(), 10, scheduler="", workers=2)

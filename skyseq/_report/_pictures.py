@@ -21,8 +21,8 @@ from skyseq.plots._course import abscissa, draw_ln_ratio, has_dates
 from skyseq.plots._evidence import cell_shares
 from skyseq.plots._sky import has_exposure
 
-# A panel's 10-point text is still 10 pixels high on a phone. On a wide screen two panels share a row.
-_PANEL, _SMALL_MAP, _WIDE_MAP = (4.7, 3.8), (4.7, 3.0), (9.4, 5.0)
+# A panel's 11-point text is still 11 pixels high on a phone. On a wide screen two panels share a row.
+_PANEL, _SMALL_MAP, _WIDE_MAP = (4.7, 4.0), (4.7, 3.1), (9.4, 5.0)
 _DPI = 190
 _MOST_MAPS = 6
 
@@ -57,7 +57,7 @@ class Pictures:
 
 def pictures_of(result: Result) -> Pictures:
     # The page looks the same whatever style its author's own plots have.
-    with style.context("default"):
+    with style.context(["default", {"font.size": 11}]):
         tests = [_of_test(result, index) for index in range(len(result.tests))]
         pictures = Pictures(tests, _of_hits(result), _of_strengths(result))
         if result._setup:
@@ -69,7 +69,7 @@ def _of_test(result: Result, index: int) -> TestPictures:
     test, bands = result.tests[index], null_bands(result, index)
     course = []
     for against in ("event", "date") if has_dates(result) else ("event",):
-        x = abscissa(result, against)  # type: ignore[arg-type]
+        x = abscissa(result, against)
         alt = f"ln R of {test.name} by {against}: {wording.verdict(test, result.n)}; now {test.ln_ratio:.2f}."
         course.append(_picture(result, partial(draw_ln_ratio, index=index, x=x, bands=bands), alt))
     return TestPictures(course, _about(bands, result), _of_scan(result, index))
@@ -147,7 +147,7 @@ def _add_sky(result: Result, pictures: Pictures) -> None:
         pictures.observatories.append(_picture(result, draw, alt, _SMALL_MAP))
     sentences = ["An equal-area (Hammer) projection, with longitude rising to the left."]
     if not all(map(has_exposure, sites)):
-        sentences.append("No exposure is shaded where the null gives each event its p0 without one.")
+        sentences.append("No exposure is shaded, since the null needs none.")
     elif len(sites) > 1:
         sentences.append("The observatories' exposures are added in proportion to their counted events.")
     if len(sites) > _MOST_MAPS:

@@ -11,6 +11,7 @@ from importlib import metadata
 import numpy as np
 
 from skyseq import _clock
+from skyseq._arrays import Floats
 from skyseq._engine import wording
 from skyseq._engine.result import Result, TestResult
 from skyseq._events import BadRow
@@ -77,7 +78,7 @@ def leading_cells(result: Result, test: TestResult) -> Table:
     cells, strengths = [result.cells[each] for each in leading], [test.strengths[each] for each in leading]
     columns = {
         "Cell": [wording.cell_name(cell, result) for cell in cells],
-        "Share": [f"{test.shares[each]:.1%}" for each in leading],
+        "Share": ["<0.1%" if test.shares[each] < 0.001 else f"{test.shares[each]:.1%}" for each in leading],
         "Prior weight": [f"{100 * cell.weight:.3g}%" for cell in cells],
         "Events": [f"{cell.n:,}" for cell in cells],
         "Hits": [f"{cell.k:,}" for cell in cells],
@@ -128,11 +129,18 @@ def correlated(result: Result) -> Table:
             "Time (UTC)": [time[:19].replace("T", " ") if time else _NONE for time in times],
             "RA (°)": figures("ra_deg", ".2f"),
             "Dec (°)": figures("dec_deg", ".2f"),
-            "Energy (EeV)": figures("energy_eev", ".3g"),
+            **_energies(history["energy_eev"][rows]),
         }
     columns["p0"] = figures("p0", ".3g")
     known = {name: cells for name, cells in columns.items() if set(cells) != {_NONE}}
     return Table(known, ("Source", "Observatory", "Id"), len(every) - len(rows))
+
+
+def _energies(energy_eev: Floats) -> dict[str, list[str]]:
+    """Cosmic rays are spoken of in EeV, and neutrinos in TeV."""
+    unit, scale = ("EeV", 1.0) if (energy_eev >= 0.1).any() else ("TeV", 1e6)
+    values = (energy_eev * scale).tolist()
+    return {f"Energy ({unit})": [figure(value, ",.0f" if value >= 1000 else ".4g") for value in values]}
 
 
 def sources(result: Result) -> Table:

@@ -1,4 +1,4 @@
-"""Where ln R would lie under H0, event by event: exactly if the number of hits settles it, else by redraws."""
+"""Where ln R would lie under H0, event by event: exactly if the count of hits settles it, else simulated."""
 
 import math
 import time
@@ -18,10 +18,14 @@ from skyseq.stats import CountRatio, Trials
 
 # The work is planned from typical costs and not from the clock, so that a result always gets the same bands.
 BUDGET_US = 10e6
-_DRAW_US, _COUNT_US, _UPDATE_US, _START_US, _TABLE_US = 2.0, 1.5, 12.0, 1500.0, 2000.0
+# For one event: drawing and matching it, and a ratio's update by counts, on a grid, or by its kernel score.
+_DRAW_US, _COUNT_US, _GRID_US, _KERNEL_US = 2.0, 1.5, 18.0, 40.0
+# For one cell: starting its ratio, and tabulating ln R over the counts of all the redraws.
+_START_US, _TABLE_US = 1500.0, 2000.0
 # A plugin can be far slower than is typical. Past this much processor time, the bands are given up.
-PATIENCE_S = 20.0
-REDRAWS = (500, 200)
+PATIENCE_S = 25.0
+REDRAWS = (500, 200, 100)
+# Bands over less than this share of the events would be a sliver.
 _LEAST_SHARE = 0.05
 _TOO_COSTLY = "they would take too long to simulate"
 
@@ -36,7 +40,7 @@ class Bands:
 
 
 def null_bands(result: Result, index: int) -> Bands | str:
-    """One test's bands, for all the events or as many of the first as is affordable; or why there are none."""
+    """One test's bands, for as many of the first events as is affordable, or why there are none."""
     if not result.n:
         return "there are no events yet"
     try:
@@ -50,7 +54,7 @@ class _Planner:
         self._result, self._index, self._test = result, index, result._tests[index]
         self._columns = result._columns()
         self._deadline = time.process_time() + PATIENCE_S
-        self._budget_us = BUDGET_US / len(result.tests)
+        self._budget_us = BUDGET_US / math.sqrt(len(result.tests))
         self._first = self._fresh(0).ratios[0]
         constant = all(setting.constant for setting in result._settings)
         self._by_counts = constant and isinstance(self._first, CountRatio) and not self._test.uses_kernel
@@ -89,7 +93,7 @@ class _Planner:
         That is right only if R depends on how many events hit and not on which, as it does for a contrast.
         A test does not say so, but shows it by giving the same R when the hits are moved.
         """
-        n = self._affordable(8 * _UPDATE_US)
+        n = self._affordable(8 * _GRID_US)
         at, p0 = checkpoints(n, 250), self._columns["p0"][:n]
 
         def run(hit: Flags) -> Floats:
@@ -113,13 +117,18 @@ class _Planner:
         setup = result._setup
         regions = len(setup.sites[0].regions) if setup else 1
         per_event_us = _DRAW_US * (len(setup.matchers) if setup else 1) + regions / 50
-        per_event_us += _DRAW_US * regions * self._test.uses_kernel
         per_redraw_us = 0.0 if self._by_counts else cells * _START_US
-        if not self._by_counts:
-            per_event_us += cells * (_COUNT_US if isinstance(self._first, CountRatio) else _UPDATE_US)
+        if self._test.uses_kernel:
+            per_event_us += cells * _KERNEL_US
+        elif not self._by_counts:
+            per_event_us += cells * (_COUNT_US if isinstance(self._first, CountRatio) else _GRID_US)
         tables_us = cells * _TABLE_US * self._by_counts
-        ample = REDRAWS[0] * (result.n * per_event_us + per_redraw_us) + tables_us < self._budget_us / 3
-        number = REDRAWS[not ample]
+        # More redraws only smooth the bands, so they are made only where they come cheap.
+        spare_us = (self._budget_us - tables_us) / 2
+        number = next(
+            (each for each in REDRAWS if each * (result.n * per_event_us + per_redraw_us) < spare_us),
+            REDRAWS[-1],
+        )
         n = self._affordable(number * per_event_us, number * per_redraw_us + tables_us)
         at, redraws = checkpoints(n, 50), Redraws(result, n, number, self._test.uses_kernel)
         mean = np.full((number, len(at)), -np.inf)

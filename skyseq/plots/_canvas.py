@@ -16,6 +16,8 @@ INNER_BAND, OUTER_BAND = "#c2c8cf", "#e4e7eb"
 
 # For text from users' files, in which a $ or a backslash must stay what it is.
 LITERAL: dict[str, Any] = {"parse_math": False, "usetex": False}
+# Behind a label that stands among a map's dots.
+BACKING = {"boxstyle": "round,pad=0.12", "facecolor": "white", "edgecolor": "none", "alpha": 0.75}
 
 
 def axes_for(result: Result, ax: Axes | None, size_inches: tuple[float, float] = (6.0, 4.2)) -> Axes:

@@ -65,7 +65,7 @@ def hits(result: Result, ax: Axes | None = None, *, against: Against = "event", 
     ax.plot(x[at], (expected - base)[at], color=GREY, ls="--", lw=1.2, label="expected by chance")
     if result.n:
         quantiles = np.pad(hit_quantiles(columns["p0"], at[1:]), ((0, 0), (1, 0)))
-        _shade(ax, x[at], quantiles - base[at], "")
+        _shade(ax, x[at], quantiles - base[at])
     ax.set_ylabel(("hits − expected" if excess else "hits") + ", widest cell" * result.is_scan)
     if not excess:
         ax.set_ylim(0, max(1.0, ax.get_ylim()[1]))
@@ -132,10 +132,12 @@ def draw_ln_ratio(
 def _null_bands(ax: Axes, x: NDArray[Any], bands: Bands | str | None) -> None:
     if isinstance(bands, Bands):
         at, quantiles = np.append(0, bands.at), np.pad(bands.ln_ratio, ((0, 0), (1, 0)))
-        _shade(ax, x[at], quantiles, f" ({bands.redraws} simulated)" if bands.redraws else "")
+        _shade(ax, x[at], quantiles)
         ax.plot(x[at], quantiles[2], color=GREY, lw=0.7, label="median under H0")
+        if bands.redraws:
+            ax.plot([], [], " ", label=f"from {bands.redraws} simulated runs")
         if at[-1] < len(x) - 1:
-            ax.plot([], [], " ", label=f"bands end at event {at[-1]:,}")
+            ax.plot([], [], " ", label=f"bands end at {at[-1]:,}")
     elif bands and len(x) > 1:
         ax.plot([], [], " ", label="no bands under H0")
 
@@ -172,9 +174,9 @@ def _thresholds(ax: Axes, x: NDArray[Any], test: TestResult) -> None:
         ax.axvline(x[last], color=GREY, ls=":", lw=1, label=f"{word} at {last:,}")
 
 
-def _shade(ax: Axes, x: NDArray[Any], quantiles: NDArray[Any], origin: str) -> None:
-    ax.fill_between(x, *quantiles[[1, 3]], color=INNER_BAND, lw=0, zorder=1, label=f"68% under H0{origin}")
-    ax.fill_between(x, *quantiles[[0, 4]], color=OUTER_BAND, lw=0, zorder=0.9, label=f"95% under H0{origin}")
+def _shade(ax: Axes, x: NDArray[Any], quantiles: NDArray[Any]) -> None:
+    ax.fill_between(x, *quantiles[[1, 3]], color=INNER_BAND, lw=0, zorder=1, label="68% under H0")
+    ax.fill_between(x, *quantiles[[0, 4]], color=OUTER_BAND, lw=0, zorder=0.9, label="95% under H0")
 
 
 def _path(ax: Axes, x: NDArray[Any], values: Floats, label: str, steps: bool) -> None:

@@ -7,13 +7,12 @@ from dataclasses import dataclass
 from typing import Literal
 
 import numpy as np
-from matplotlib import patheffects
 from matplotlib.axes import Axes
 from matplotlib.patches import Ellipse
 from numpy.typing import ArrayLike
 
 from skyseq._arrays import Flags, Floats
-from skyseq.plots._canvas import GREY, INK
+from skyseq.plots._canvas import BACKING, GREY, INK
 from skyseq.sky._frames import equatorial, galactic
 from skyseq.sky._sphere import TURN, angles, displace
 
@@ -73,7 +72,6 @@ class Hammer:
         rim = Ellipse((0, 0), 4, 2, fill=False, color=INK, lw=0.8, zorder=8)
         ax.add_patch(rim)
         sweep = np.linspace(-1, 1, 91)
-        halo = [patheffects.withStroke(linewidth=2.5, foreground="white")]
         for east_deg in range(-120, 180, 60):
             ax.plot(*project(east_deg, 90 * sweep), color=GREY, lw=0.4, alpha=0.6, zorder=2)
             ax.annotate(
@@ -83,7 +81,7 @@ class Hammer:
                 va="center",
                 fontsize="small",
                 color=INK,
-                path_effects=halo,
+                bbox=BACKING,
                 zorder=9,
             )
         for latitude_deg in range(-60, 90, 30):

@@ -1,7 +1,8 @@
-"""A result's events drawn anew under the null, keeping their times, energies and whatever it conditions on."""
+"""A result's events drawn anew under the null, keeping times, energies and what it conditions on."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from skyseq.sky._matching import EDGE_SLACK_DEG
 from skyseq.stats import Trials
 
 SEED = 0
+_KEPT = ("ra_deg", "dec_deg", "tai_us", "date_only", "energy_eev", "id")
 
 
 @dataclass(frozen=True)
@@ -83,8 +85,8 @@ class Redraws:
         columns = self._columns
         for number, site in enumerate(setup.sites):
             if (rows := np.flatnonzero(columns["site"] == number)).size:
-                kept = {name: columns[name][rows] for name in ("tai_us", "date_only", "energy_eev", "id")}
-                events = EventList.from_columns(columns["ra_deg"][rows], columns["dec_deg"][rows], **kept)
+                kept: dict[str, Any] = {name: columns[name][rows] for name in _KEPT}
+                events = EventList.from_columns(**kept)
                 # A result keeps only some of an event's columns, and a null may rest on others.
                 if not np.allclose(site.p0(events, setup.widest), columns["p0"][rows], rtol=1e-6, atol=0):
                     raise SkyseqError("the null rests on columns that a result does not keep")

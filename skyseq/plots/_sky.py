@@ -3,7 +3,6 @@
 from typing import get_args
 
 import numpy as np
-from matplotlib import patheffects
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.colors import LinearSegmentedColormap, to_rgba
@@ -16,7 +15,7 @@ from skyseq._engine.setup import Setup
 from skyseq._engine.site import Site
 from skyseq._engine.wording import counted
 from skyseq._errors import SkyseqError
-from skyseq.plots._canvas import BLUE, INK, LITERAL, VERMILION, axes_for, legend_below, legible
+from skyseq.plots._canvas import BACKING, BLUE, INK, LITERAL, VERMILION, axes_for, legend_below, legible
 from skyseq.plots._hammer import EXTENT, Frame, Hammer
 from skyseq.sky import Region
 from skyseq.sky._exposure import checked_exposure, checked_mask
@@ -55,9 +54,8 @@ def sky_map(
         circles.set_label(f"{circles.get_label()}, widest cell")
     if observatory is not None:
         ax.set_title(legible(observatory), loc="left", fontsize="medium", **LITERAL)
-    width_inches = ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi
     handles = [*events, circles, *([Patch(color=_MASKED, label="masked")] if masked else [])]
-    legend_below(ax, 4 if width_inches > 5.5 else 2, 0.2, handles=handles)
+    legend_below(ax, 4 if _width_inches(ax) > 6 else 2, 0.2, handles=handles)
     return ax
 
 
@@ -82,7 +80,7 @@ def _draw_exposure(ax: Axes, hammer: Hammer, setup: Setup, counts: dict[int, int
         values = np.full(sky.shape, np.nan)
         values[sky] = density / density.max()
         image = ax.imshow(values, _EXPOSURE, vmin=0, vmax=1, extent=EXTENT, origin="lower", zorder=0)
-        bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0.2, 0.018, 0.6)), ticks=[0, 1])
+        bar = ax.figure.colorbar(image, cax=ax.inset_axes((1.02, 0.08, 0.018, 0.84)), ticks=[0, 1])
         bar.set_label("relative exposure", fontsize="small", labelpad=-4)
         bar.ax.tick_params(labelsize="small")
     if masked.any():
@@ -115,30 +113,37 @@ def _draw_circles(ax: Axes, hammer: Hammer, region: Region) -> Artist:
         ax.plot(
             x, y, ".", color=BLUE, ms=2 if outlined else 1, mew=0, zorder=4, rasterized=True, gid="sources"
         )
-    for name, *place in zip(sources.name, x, y, strict=True) if len(sources) <= _MOST_NAMED else ():
-        side = -1 if place[0] > 1 else 1
+    if len(sources) <= _MOST_NAMED:
+        _name_sources(ax, hammer, region)
+    label = f"{radius_deg:g}° round {counted(len(sources), 'source')}"
+    return Patch(facecolor=to_rgba(_COVER, 0.6), edgecolor=BLUE if outlined else "none", label=label)
+
+
+def _name_sources(ax: Axes, hammer: Hammer, region: Region) -> None:
+    """Each name stands above its circle, where it hides no hit."""
+    sources = region.sources
+    rims = hammer.circles(sources.ra_deg, sources.dec_deg, region.radius_deg, 73)
+    places = zip(sources.name, *hammer.place(sources.ra_deg, sources.dec_deg), strict=True)
+    for name, x, y in places:
+        above = rims[1][(abs(rims[0] - x) < 0.05) & (rims[1] > y)]
         ax.annotate(
             legible(name, 24),
-            (place[0], place[1]),
-            (4 * side, 4),
+            (x, above.min() if above.size else y),
+            (0, 4),
             textcoords="offset points",
-            ha="left" if side > 0 else "right",
+            ha="right" if x > 1.4 else "left" if x < -1.4 else "center",
             fontsize="small",
-            path_effects=[patheffects.withStroke(linewidth=2.5, foreground="white")],
+            bbox=BACKING,
             zorder=10,
             in_layout=False,
             **LITERAL,
         )
-    label = f"{radius_deg:g}° round {counted(len(sources), 'source')}"
-    return Patch(facecolor=to_rgba(_COVER, 0.6), edgecolor=BLUE if outlined else "none", label=label)
 
 
 def _draw_events(ax: Axes, x: Floats, y: Floats, hit: Flags) -> list[Artist]:
     handles: list[Artist] = []
     # Dots shrink with the map, and as they grow many. Hits differ from misses in shape too.
-    scale = min(
-        1.0, (ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi / 6.5) ** 0.7
-    )
+    scale = min(1.0, (_width_inches(ax) / 6.5) ** 0.7)
     size = scale * float(np.clip(20 * max(len(hit), 1) ** -0.28, 1.0, 4.5))
     kinds = (("hits", hit, _MOST_HITS, "D", VERMILION, 6), ("misses", ~hit, _MOST_MISSES, "o", _MISS, 3))
     for name, chosen, most, marker, colour, layer in kinds:
@@ -161,3 +166,7 @@ def _draw_events(ax: Axes, x: Floats, y: Floats, hit: Flags) -> list[Artist]:
         )
         handles.append(Line2D([], [], ls="", marker=marker, color=colour, ms=4.5, mew=0, label=label))
     return handles
+
+
+def _width_inches(ax: Axes) -> float:
+    return ax.get_position(original=True).width * ax.figure.bbox.width / ax.figure.dpi

@@ -9,7 +9,7 @@ from skyseq._engine.setup import Setup
 from skyseq._engine.site import Site
 from skyseq._events import Event
 from skyseq.monitor._ledger import Fate, Ledger
-from skyseq.monitor._parsing import Parsed, Record, parse
+from skyseq.monitor._parsing import Parsed, Record, parse_all
 from skyseq.monitor._stream import Message, Poll
 
 logger = logging.getLogger("skyseq")
@@ -68,7 +68,7 @@ class Reception:
     def receive(self, poll: Poll) -> None:
         """Store a poll's messages, their records and the cursor, in one commit."""
         ledger, now = self._ledger, _clock.now_iso()
-        parsed = [parse(message, self.site, self._setup.bound.registry) for message in poll.messages]
+        parsed = parse_all(poll.messages, self.site, self._setup.bound.registry)
         with ledger.transaction():
             for message, content in zip(poll.messages, parsed, strict=True):
                 self._enter(message, content)

@@ -53,7 +53,9 @@ def _check_sequences(test: SequentialTest, setting: Setting, chances: Sequence[f
                 raise AssertionError(f"A replay of {_spelt(flags[:n])} gives another R. Is state shared?")
     for before in sorted((flags for flags in ln_ratios if len(flags) < len(chances)), key=len):
         p0, now = chances[len(before)], ln_ratios[before]
-        mean = p0 * math.exp(ln_ratios[*before, True] - now) + (1 - p0) * math.exp(ln_ratios[*before, False] - now)
+        mean = p0 * math.exp(ln_ratios[*before, True] - now) + (1 - p0) * math.exp(
+            ln_ratios[*before, False] - now
+        )
         if abs(mean - 1) > _TOLERANCE:
             effect = "would reject H0 more often than α allows" if mean > 1 else "would throw evidence away"
             raise AssertionError(
@@ -65,7 +67,14 @@ def _check_sequences(test: SequentialTest, setting: Setting, chances: Sequence[f
 def _trial(hit: bool, p0: float) -> Trial:
     """A kernel that is high on a hit and low on a miss, so that unbinned tests are enumerated too."""
     high, low = 4.0, 0.25
-    return Trial(hit, p0, "source" if hit else None, 1.0 if hit else None, high if hit else low, p0 * high + (1 - p0) * low)
+    return Trial(
+        hit,
+        p0,
+        "source" if hit else None,
+        1.0 if hit else None,
+        high if hit else low,
+        p0 * high + (1 - p0) * low,
+    )
 
 
 def _replayed(test: SequentialTest, setting: Setting, trials: list[Trial]) -> list[float]:
@@ -109,13 +118,19 @@ def check_null(
     The arguments are written as in a prescription.
     """
     observatory = {"exposure": exposure, "null": null}
-    prescription = Prescription(radius=radius, catalog={"sources": sources}, observatory={"checked": observatory})
+    prescription = Prescription(
+        radius=radius, catalog={"sources": sources}, observatory={"checked": observatory}
+    )
     site, rng = Setup(prescription._bind(plugins)).sites[0], np.random.default_rng(seed)
     region, tai_us = site.regions[0], np.sort(rng.integers(to_tai_us(start), to_tai_us(end), events))
-    drawn = EventList.from_columns(*region.draw(events, rng), tai_us=tai_us, energy_eev=10 ** rng.uniform(1, 2, events))
+    drawn = EventList.from_columns(
+        *region.draw(events, rng), tai_us=tai_us, energy_eev=10 ** rng.uniform(1, 2, events)
+    )
     first, second = (site.redrawn(drawn, rng, 0) for _ in range(2))
     if (impossible := site.impossible(first)).mean() > 0.01:
-        raise AssertionError(f"The null calls {impossible.mean():.0%} of the events that it draws impossible.")
+        raise AssertionError(
+            f"The null calls {impossible.mean():.0%} of the events that it draws impossible."
+        )
     possible = ~(impossible | site.impossible(second))
     first, second = first[possible], second[possible]
     p0 = site.p0(first, 0)
@@ -123,7 +138,9 @@ def check_null(
     if not (_close(site.p0(first[few], 0), p0[few]) and _close(site.p0(first[few[:1]], 0), p0[few[:1]])):
         raise AssertionError("A replay gives an event another p0. It must not depend on the other events.")
     if not _close(site.p0(second, 0), p0):
-        raise AssertionError("An event's p0 changes when `draw` gives it a new direction. It must not know where the event fell.")
+        raise AssertionError(
+            "An event's p0 changes when `draw` gives it a new direction. It must not know where the event fell."
+        )
     hit = region.contains(first.ra_deg, first.dec_deg)
     _check_rate(hit, p0, "all events")
     for name, order in (("p0", np.argsort(p0, kind="stable")), ("time", np.arange(len(p0)))):

@@ -1,0 +1,129 @@
+"""The manual's commands and code run, and its references are complete."""
+
+import dataclasses
+import importlib
+import os
+import re
+import shlex
+import subprocess
+import sys
+import types
+from pathlib import Path
+
+import pytest
+
+import skyseq
+from skyseq import hookspecs
+from skyseq._cli import app
+from skyseq._prescription.plan import Catalog, Observatory, Plan
+from skyseq._prescription.where import Condition
+from skyseq._registry import Registry
+
+ROOT = Path(__file__).parent.parent
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+# These two need public data or a server, and tests/catalogs runs them with both.
+ELSEWHERE = ("catalogs.md", "data.md")
+PUBLIC = [
+    "skyseq",
+    *(f"skyseq.{name}" for name in ("design", "monitor", "plots", "reading", "sky", "stats", "testing")),
+]
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```", page.read_text(), re.MULTILINE | re.DOTALL)
+
+
+def quoted(name):
+    return set(
+        re.findall(r"[\w.]+", " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs" / name).read_text())))
+    )
+
+
+RUNNABLE = [
+    page for page in PAGES if page.name not in ELSEWHERE and {"console", "python"} & dict(blocks(page)).keys()
+]
+
+
+@pytest.mark.parametrize("page", RUNNABLE, ids=lambda page: page.name)
+def test_a_pages_commands_and_code_run(page, cli, tmp_path, monkeypatch):
+    """A block that begins with a file's name in a comment is saved under that name."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv("MPLBACKEND", "agg")
+    monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    assert cli("init", "my.toml").code == 0
+    assert (
+        cli(
+            "simulate", "my.toml", "--events", 200, "--fraction", 0.2, "--runs", 1, "--write", "events.ecsv"
+        ).code
+        == 0
+    )
+    module = types.ModuleType("page")
+    monkeypatch.setitem(sys.modules, "page", module)
+    for language, text in blocks(page):
+        if named := re.match(r"# (\w+\.(?:toml|py))\n", text):
+            Path(named[1]).write_text(text)
+        elif language == "python":
+            exec(compile(text, page.name, "exec"), vars(module))
+        for command in (
+            re.findall(r"^\$ (.*)", text.replace("\\\n", ""), re.MULTILINE) if language == "console" else ()
+        ):
+            if command.startswith("skyseq ") and ">" not in command:
+                printed = cli(*shlex.split(command, comments=True)[1:])
+                assert printed.code == 0, f"{command}\n{printed.err}"
+            else:
+                subprocess.run(command, shell=True, check=True)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_links_lead_somewhere(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text()):
+        path = page.parent / target if target else page
+        assert path.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", path.read_text(), re.MULTILINE)
+            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], (
+                anchor
+            )
+
+
+def test_the_readme_lists_every_page():
+    assert [page.name for page in PAGES[1:] if f"(docs/{page.name})" not in PAGES[0].read_text()] == []
+
+
+def test_the_hook_reference_is_complete():
+    listed = quoted("hooks.md")
+    assert {name for name in listed if name.startswith("skyseq_")} == {
+        name for name in vars(hookspecs) if name.startswith("skyseq_")
+    }
+    records = (skyseq.Update, skyseq.Decision, skyseq.Trial, skyseq.Event)
+    assert {field.name for record in records for field in dataclasses.fields(record)} <= listed
+
+
+def test_every_key_of_a_prescription_is_documented():
+    registry = Registry()
+    hooks = ("skyseq_tests", "skyseq_priors")
+    tables = [
+        Plan,
+        Catalog,
+        Observatory,
+        Condition,
+        *(each for hook in hooks for each in registry.components(hook).values()),
+    ]
+    assert {field.alias for table in tables for field in table.model_fields.values()} <= quoted(
+        "prescription.md"
+    )
+
+
+def test_every_command_and_key_of_a_result_is_documented(keys, sky):
+    result = skyseq.Analysis(skyseq.Prescription(**keys())).run(sky(5)).to_dict()
+    test = result["tests"][0]
+    commands = {command.callback.__name__ for command in app.registered_commands}
+    assert {*commands, *result, *test, *test["strength"], *result["observatories"][0]} <= quoted("results.md")
+
+
+@pytest.mark.parametrize("name", PUBLIC)
+def test_the_public_api_is_just_what_the_manual_promises(name):
+    row = re.search(rf"^\| `{re.escape(name)}` \|(.*)", (ROOT / "docs/python.md").read_text(), re.MULTILINE)
+    module = importlib.import_module(name)
+    assert set(re.findall(r"`(\w+)`", row[1])) == set(module.__all__)
+    assert all(getattr(module, each) is not None for each in module.__all__)

@@ -1,6 +1,7 @@
 """From a message to its records. Whatever goes wrong here sets a record aside; it never stops a monitor."""
 
 import json
+import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import groupby
@@ -14,6 +15,7 @@ from skyseq.monitor._ledger import Fate
 from skyseq.monitor._stream import Message
 
 _TOGETHER = 200
+_KEY = re.compile(rb'"([^"]{0,100})"\s*:')
 
 
 @dataclass(slots=True)
@@ -49,20 +51,22 @@ class Parsed:
 
 
 def parse_all(messages: Sequence[Message], site: Site, registry: Registry) -> list[Parsed]:
-    """Each message's records. Lone JSON objects are read together, at a twentieth of the cost."""
+    """Each message's records. Lone JSON objects with the same keys are read together, which is quicker."""
     parsed: list[Parsed] = []
-    for alike, run in groupby(messages, _is_one_object):
+    for keys, run in groupby(messages, _keys):
         rest = list(run)
         for group in (rest[first : first + _TOGETHER] for first in range(0, len(rest), _TOGETHER)):
-            together = _parse_together(group, site, registry) if alike and len(group) > 1 else None
+            together = _parse_together(group, site, registry) if keys and len(group) > 1 else None
             parsed += together or [parse(message, site, registry) for message in group]
     return parsed
 
 
-def _is_one_object(message: Message) -> bool:
+def _keys(message: Message) -> list[bytes]:
+    """The keys of a message that is one JSON object on one line. Any other has none."""
     data = message.data.strip()
     plain = message.header is None and not message.fault and data.isascii()
-    return plain and data.startswith(b"{") and data.endswith(b"}") and len(data.splitlines()) == 1
+    lone = data.startswith(b"{") and data.endswith(b"}") and len(data.splitlines()) == 1
+    return _KEY.findall(data) if plain and lone else []
 
 
 def _parse_together(messages: list[Message], site: Site, registry: Registry) -> list[Parsed] | None:

@@ -5,6 +5,7 @@ import shutil
 import sqlite3
 from contextlib import closing
 from datetime import UTC, datetime, timedelta
+from math import log
 
 import pytest
 from astropy.table import Table
@@ -229,10 +230,13 @@ def test_a_version_1_ledger_opens_whole_and_resumes(cli, root, tmp_path, write, 
     """The fixture holds simulated events. It is never to be written again: later releases must open it."""
     old = shutil.copy(root / "tests/monitor/ledger-v1.db", tmp_path)
     state = status(old)
-    assert {fate: n for fate, n in state.fates.items() if n} == V1_FATES
-    assert [(each.type, each.decision, each.n) for each in state.announcements] == V1_ANNOUNCED
-    assert state.result.tests[0].ln_ratio == pytest.approx(V1_LN_RATIO)
-    assert len(records(old)) == sum(V1_FATES.values())
+    once_each = dict.fromkeys(["cut", "bad", "repeat", "revision", "retraction", "withdrawn"], 1)
+    assert {fate: n for fate, n in state.fates.items() if n} == {"counted": 6, **once_each}
+    announced = [(each.type, each.decision, each.n) for each in state.announcements]
+    assert announced == [("decision", "reject", 4), ("amendment", None, 6)]
+    p0 = 0.00880067
+    assert state.result.tests[0].ln_ratio == pytest.approx(2 * log(0.1 / p0) + 4 * log(0.9 / (1 - p0)))
+    assert len(records(old)) == 12
     assert verify(old) == []
     write("exposure.txt", "-90 1\n90 0.5\n")
     prescription = write("p.toml", state.result._setup.bound.text)
@@ -245,4 +249,4 @@ def test_a_version_1_ledger_opens_whole_and_resumes(cli, root, tmp_path, write, 
         "--once",
         "--json",
     ).json
-    assert (resumed["n"], len(resumed["monitor"]["announcements"])) == (state.result.n + 1, len(V1_ANNOUNCED))
+    assert (resumed["n"], len(resumed["monitor"]["announcements"])) == (7, 2)

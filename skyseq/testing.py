@@ -139,7 +139,7 @@ def check_null(
         raise AssertionError("A replay gives an event another p0. It must not depend on the other events.")
     if not _close(site.p0(second, 0), p0):
         raise AssertionError(
-            "An event's p0 changes when `draw` gives it a new direction. It must not know where the event fell."
+            "An event's p0 changes when `draw` gives it a new direction. It must not know where it fell."
         )
     hit = region.contains(first.ra_deg, first.dec_deg)
     _check_rate(hit, p0, "all events")

@@ -107,7 +107,10 @@ def test_the_demo_from_a_built_wheel_outside_the_checkout(root, tmp_path):
         capture_output=True,
     )
     zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
-    code = "import skyseq._cli, skyseq_catalogs as c; assert 'site' in c.__file__ and 'site' in skyseq.__file__; skyseq._cli.main()"
+    code = (
+        "import skyseq._cli, skyseq_catalogs;"
+        "assert all('/site/' in each.__file__ for each in (skyseq, skyseq_catalogs)); skyseq._cli.main()"
+    )
     environment = os.environ | {"PYTHONPATH": str(tmp_path / "site")}
 
     def run(*arguments):

@@ -34,9 +34,7 @@ def blocks(page):
 
 
 def quoted(name):
-    return set(
-        re.findall(r"[\w.]+", " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs" / name).read_text())))
-    )
+    return set(re.findall(r"\w+", " ".join(re.findall(r"`([^`\n]+)`", (ROOT / "docs" / name).read_text()))))
 
 
 RUNNABLE = [

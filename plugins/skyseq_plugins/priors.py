@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 import skyseq
 from skyseq.stats import Prior
-from skyseq_plugins.exposures.text_table import read_rows
+from skyseq_plugins.text_table import read_rows
 
 __all__ = ["Beta", "LogContrast", "Table", "Uniform"]
 

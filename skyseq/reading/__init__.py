@@ -2,8 +2,8 @@
 
 from skyseq.reading._document import Document
 from skyseq.reading._events import read_events
-from skyseq.reading._known import KnownCatalog
+from skyseq.reading._known import KnownCatalog, SavedCatalog
 from skyseq.reading._raw import RawTable
 from skyseq.reading._reader import Reader
 
-__all__ = ["Document", "KnownCatalog", "RawTable", "Reader", "read_events"]
+__all__ = ["Document", "KnownCatalog", "RawTable", "Reader", "SavedCatalog", "read_events"]

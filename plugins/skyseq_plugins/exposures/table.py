@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from skyseq import Angle, Component, DataFile
 from skyseq.sky import Exposure
-from skyseq_plugins.exposures.text_table import read_rows
+from skyseq_plugins.text_table import read_rows
 
 Floats = NDArray[np.float64]
 

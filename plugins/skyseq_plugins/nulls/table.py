@@ -9,8 +9,8 @@ from pydantic import Field, TypeAdapter, model_validator
 
 from skyseq import Component, DataFile, EventList, Instant
 from skyseq.sky import Null, Region
-from skyseq_plugins.exposures.text_table import Row, read_rows
 from skyseq_plugins.nulls.periods import Periods
+from skyseq_plugins.text_table import Row, read_rows
 
 Floats = NDArray[np.float64]
 

@@ -7,7 +7,7 @@ from skyseq._arrays import Floats, Ints
 from skyseq._clock import DAY_US, NO_TIME, SECOND_US
 from skyseq.reading._cells import Column
 from skyseq.reading._raw import RawTable
-from skyseq.reading._stamps import MONTHS, Stamps, from_texts, on_scale
+from skyseq.reading._stamps import MONTHS, Stamps, from_texts, on_scale, rescaled
 from skyseq.reading._units import TimeFormat
 
 
@@ -59,11 +59,12 @@ def add_seconds(dates: Stamps, column: Column) -> Stamps:
 def _later(dates: Stamps, seconds: Floats, parts: list[Column]) -> Stamps:
     blank = np.all([column.missing for column in parts], axis=0)
     later = dates.tai_us + np.rint(np.nan_to_num(seconds) * SECOND_US).astype(np.int64)
-    tai_us: Ints = np.where(blank, dates.tai_us, np.where(np.isnan(seconds), NO_TIME, later))
+    later = rescaled(np.where(np.isnan(seconds), NO_TIME, later), dates.scale)
+    tai_us: Ints = np.where(blank, dates.tai_us, later)
     return Stamps(tai_us, blank & dates.date_only, dates.causes)
 
 
-def add_clock(dates: Stamps, clock: Column, scale: str) -> Stamps:
+def add_clock(dates: Stamps, clock: Column) -> Stamps:
     """Add a time of day such as 17:05:37.2, 5:05 PM or 19:05+02:00."""
     days = _clock.unix_from_tai(dates.tai_us).astype("datetime64[us]").astype("datetime64[D]").astype("U10")
     joined = np.strings.add(
@@ -71,5 +72,5 @@ def add_clock(dates: Stamps, clock: Column, scale: str) -> Stamps:
     )
     stamps = Stamps(np.where(clock.missing, dates.tai_us, NO_TIME), clock.missing.copy(), dates.causes)
     rows = dates.date_only & (dates.tai_us != NO_TIME) & ~clock.missing
-    from_texts(Column(clock.name, joined, RawTable({})), rows, TimeFormat("iso", scale), stamps)
+    from_texts(Column(clock.name, joined, RawTable({})), rows, TimeFormat("iso", dates.scale), stamps)
     return stamps

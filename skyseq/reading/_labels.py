@@ -44,6 +44,7 @@ _PLAIN = {
     "hour": r"hour|hours|hr|hh",
     "minute": r"minute|minutes|min",
     "second": r"second|seconds|sec|ss",
+    "zone": r"timezone|tz|utcoffset",
     "id": r"id|eventid|evtid|evid|event|evt|event(?:no|num|number)|augerid|identifier|uid",
     "run": r"run|runid|run(?:no|num|number)",
     "subevent": r"subevent|subeventid",
@@ -157,7 +158,8 @@ def _other_label(unit: str, equinoxes: list[str], words: tuple[str, ...]) -> Lab
 def calendar_run(names: tuple[str, ...]) -> dict[str, str]:
     """Roles for columns such as Y M D h m s, whose order says what their names alone do not."""
     keys = [name.partition("#")[0].strip().lower() for name in names]
-    for roles in (list(_CALENDAR_RUN), list(_CALENDAR_RUN)[3:]):
+    for date in ("year month day", "day month year", "month day year", ""):
+        roles = f"{date} hour minute second".split()
         for start in range(len(keys)):
             run = {}
             for role, key, name in zip(
@@ -166,6 +168,6 @@ def calendar_run(names: tuple[str, ...]) -> dict[str, str]:
                 if not re.fullmatch(_CALENDAR_RUN[role], key):
                     break
                 run[role] = name
-            if len(run) >= 3:
+            if len(run) >= 3 or ("minute" in run and keys[start] != "h"):
                 return run
     return {}

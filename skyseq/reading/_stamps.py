@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,7 +20,7 @@ MONTHS = {
 }
 
 _CLOCK = r"(?P<h>\d\d?):(?P<m>\d\d)(?::(?P<s>\d\d)(?P<f>[.,]\d*)?)? ?(?P<half>[ap]m)?"
-_ZONE = r" ?(?:z|ut|utc|gmt)? ?(?P<zone>[-+]\d\d(?::?\d\d)?)?"
+_ZONE = r" ?(?P<utc>z|ut|utc|gmt)? ?(?P<zone>[-+]\d\d(?::?\d\d)?)?"
 CLOCK = re.compile(_CLOCK + _ZONE, re.IGNORECASE | re.ASCII)
 _STAMP = re.compile(
     r"(?P<a>\d{1,4}|[a-z]{3,9})[-/. ]+(?P<b>\d\d?|[a-z]{3,9})[-/., ]+(?P<c>\d{1,4})"
@@ -27,6 +28,10 @@ _STAMP = re.compile(
     re.IGNORECASE | re.ASCII,
 )
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)(?:[T ]?(\d\d)(\d\d)(\d\d)(\.\d+)?(Z|[-+]\d{4})?)?")
+_DATE = re.compile(r"\d{4}-|\d{4}/\d\d?/|\d\d?([./])\d\d?\1(19|20)")
+_WEEKDAY = re.compile(r"(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*,? +", re.IGNORECASE)
+_YEAR_LAST = re.compile(r"([A-Za-z]{3} +\d\d?) (\d\d:\S+(?: UTC| GMT)?) (\d{4})")
+_ORDINAL = re.compile(r"(\d{4})[-:](\d{3})([T: ].+)?")
 _TT_MINUS_TAI_US = 32_184_000
 _EARLIEST_US, _LATEST_US = (int(np.datetime64(year, "us").astype(np.int64)) for year in ("1900", "2200"))
 # For each count: its step and origin in Unix microseconds, and the value that it has at that origin.
@@ -45,11 +50,15 @@ _COUNTS = {
 
 @dataclass
 class Stamps:
-    """Times for each row, NO_TIME where there is none. `causes` says why, where that is known."""
+    """Times for each row, NO_TIME where there is none. `causes` says why, where that is known.
+
+    A bare date stands at its midnight in UTC, whatever the `scale` of a time of day that is added to it.
+    """
 
     tai_us: Ints
     date_only: Flags
     causes: dict[int, str] = field(default_factory=dict)
+    scale: str = "utc"
 
     @classmethod
     def blank(cls, rows: int) -> "Stamps":
@@ -59,9 +68,16 @@ class Stamps:
 def on_scale(label_us: Ints, scale: str) -> Ints:
     """TAI for readings of a clock of some scale, counted in days of 86,400 s since 1970."""
     sane = (label_us >= _EARLIEST_US) & (label_us < _LATEST_US)
-    if scale == "utc":
-        return _clock.tai_from_unix(np.where(sane, label_us, NO_TIME))
-    return np.where(sane, label_us - (_TT_MINUS_TAI_US if scale == "tt" else 0), NO_TIME)
+    if scale in ("tai", "tt"):
+        return np.where(sane, label_us - (_TT_MINUS_TAI_US if scale == "tt" else 0), NO_TIME)
+    if zone := scale.removeprefix("utc"):
+        label_us = label_us - (int(zone[:3]) * 60 + int(zone[0] + zone[4:])) * 60 * SECOND_US
+    return _clock.tai_from_unix(np.where(sane, label_us, NO_TIME))
+
+
+def rescaled(tai_us: Ints, scale: str) -> Ints:
+    """TAI for times that were read as UTC, but are on some scale."""
+    return tai_us if scale == "utc" else on_scale(_clock.unix_from_tai(tai_us), scale)
 
 
 def from_counts(values: Floats, form: TimeFormat) -> Ints:
@@ -87,8 +103,8 @@ def from_texts(column: Column, rows: Flags, form: TimeFormat, stamps: Stamps) ->
     blocks = [chosen[start : start + BLOCK_ROWS] for start in range(0, len(chosen), BLOCK_ROWS)][::-1]
     while blocks:
         block = blocks.pop()
-        if len(block) > 20 and (quick := _plain_iso(column.cells[block])):
-            stamps.tai_us[block], stamps.date_only[block] = on_scale(quick[0], form.scale), quick[1]
+        if len(block) > 20 and (quick := _plain_iso(column.cells[block], form.scale)):
+            stamps.tai_us[block], stamps.date_only[block] = quick
             continue
         if len(block) > 256:
             # One odd cell should not slow all its neighbours.
@@ -101,8 +117,8 @@ def from_texts(column: Column, rows: Flags, form: TimeFormat, stamps: Stamps) ->
                 stamps.causes[row] = str(error)
 
 
-def _plain_iso(cells: NDArray[np.generic]) -> tuple[Ints, Flags] | None:
-    """Parse a block at once, if all of it is ISO text in UTC. NumPy alone would also take "now"."""
+def _plain_iso(cells: NDArray[Any], scale: str) -> tuple[Ints, Flags] | None:
+    """Parse a block at once, if all of it is ISO text on one scale. NumPy alone would also take "now"."""
     try:
         texts = np.strings.rstrip(cells.astype("S40"), b"Z")
         for zone in (b"+00:00", b" UTC"):
@@ -114,9 +130,10 @@ def _plain_iso(cells: NDArray[np.generic]) -> tuple[Ints, Flags] | None:
         if (
             (codes[:, [4, 7]] == ord("-")).all()
             and ((lengths == 10) | ((lengths >= 16) & (lengths < 39))).all()
+            and (scale == "utc" or ((lengths > 10) & (lengths == np.strings.str_len(cells))).all())
             and (((rest >= ord("0")) & (rest <= ord(":"))) | (rest == ord(".")) | (rest == 0)).all()
         ):
-            return texts.astype("datetime64[us]").astype(np.int64), lengths == 10
+            return on_scale(texts.astype("datetime64[us]").astype(np.int64), scale), lengths == 10
     except ValueError:
         pass
     return None
@@ -124,16 +141,12 @@ def _plain_iso(cells: NDArray[np.generic]) -> tuple[Ints, Flags] | None:
 
 def looks_like_stamp(text: str) -> bool:
     parts = _STAMP.fullmatch(tidy(text))
-    return bool(parts and 4 in (len(parts["a"]), len(parts["c"])) and (parts["h"] or parts[0][4:5] == "-"))
+    return bool(parts and 4 in (len(parts["a"]), len(parts["c"])) and (parts["h"] or _DATE.match(parts[0])))
 
 
 def parse_stamp(text: str, form: TimeFormat) -> tuple[int, bool]:
     """TAI for one text, and whether it is a bare date. Raises ValueError with the cause."""
-    text = tidy(text)
-    if compact := _COMPACT.fullmatch(text):
-        year, month, day, hour, *rest = compact.groups("")
-        text = f"{year}-{month}-{day}" + ("T{}:{}:{}{}{}".format(hour, *rest) if hour else "")
-    if not (parts := _STAMP.fullmatch(text)):
+    if not (parts := _STAMP.fullmatch(_respelt(tidy(text)))):
         raise ValueError("not a time such as 2010-01-31T12:00:00")
     iso = "{:04}-{:02}-{:02}".format(*_year_month_day(parts["a"], parts["b"], parts["c"], form.kind))
     if parts["h"]:
@@ -144,9 +157,22 @@ def parse_stamp(text: str, form: TimeFormat) -> tuple[int, bool]:
         tai_us = _clock.tai_from_iso(iso)
     except ValueError:
         raise ValueError("no such date or time of day") from None
-    if form.scale != "utc":
-        tai_us = int(on_scale(_clock.unix_from_tai(np.array([tai_us])), form.scale)[0])
+    if form.scale != "utc" and parts["h"] and not (parts["utc"] or parts["zone"]):
+        tai_us = int(rescaled(np.array([tai_us]), form.scale)[0])
     return tai_us, not parts["h"]
+
+
+def _respelt(text: str) -> str:
+    """The usual form of 20200102T030405, 2020:002:03:04:05 or Thu Jan 2 03:04:05 2020."""
+    if compact := _COMPACT.fullmatch(text):
+        year, month, day, hour, *rest = compact.groups("")
+        return f"{year}-{month}-{day}" + ("T{}:{}:{}{}{}".format(hour, *rest) if hour else "")
+    if ordinal := _ORDINAL.fullmatch(text):
+        date = str(np.datetime64(ordinal[1], "D") + int(ordinal[2]) - 1)
+        return date + (ordinal[3] or "") if date.startswith(ordinal[1]) else text
+    if weekday := _WEEKDAY.match(text):
+        return _YEAR_LAST.sub(r"\1 \3 \2", text[weekday.end() :])
+    return text
 
 
 def _clock_text(parts: re.Match[str]) -> str:

@@ -13,26 +13,31 @@ from skyseq.reading._labels import label_of
 from skyseq.reading._numbers import to_number
 from skyseq.reading._sheet import Sheet
 from skyseq.reading._stamps import Stamps, from_counts, from_texts
-from skyseq.reading._units import TimeFormat, time_format
+from skyseq.reading._units import SCALE, TEXT_KINDS, TimeFormat, time_format
 
 NO_TIMES = 'or columns = { time = "" } to go without times'
 _SET_UNITS = 'Set units = { time = "unix" }, or "gps", "mjd", "jd", "excel" or "s since 2001-01-01"'
+_SET_ZONE = 'Set units = { time = "iso UTC-3" }, say'
 _DURATION = re.compile(r"(?i)\b(?:s|sec|seconds?|d|days?)\b")
 _DESCRIBED = re.compile(r"\b(MJD|Modified Julian|GPS|Unix)\b")
 # A time zone, or a count from another origin, such as MJD-50000.
-_ANOTHER_CLOCK = re.compile(r"(?i)local|\b[a-z]{2,3}t\b|[-+]\s*\d|since")
+_ANOTHER_CLOCK = re.compile(r"(?i)local|\b[a-z]{2,3}t\b|[-+]\s*\d|since|[a-z]{4}/[a-z]{4}")
+_IN_UTC = re.compile(r"(?i)(z|ut|utc|gmt)?[-+0:.]*")
 _ZONES = frozenset(
     ("local", "lst", "art", "cet", "cest", "jst", "est", "edt", "cst", "cdt", "mst", "mdt", "pst", "pdt")
 )
 # From 1995 on. A smaller MJD could be a spreadsheet's count of days, which starts in 1900.
 _RANGES = {"mjd": (50_000, 100_000), "jd": (2_415_021, 2_500_000)}
+# Fewer seconds are a placeholder such as 0, or count from the start of a day or a week.
+_FEWEST_SECONDS = 1e7
 
 
 def stated_format(sheet: Sheet, column: Column) -> TimeFormat:
     """The format that a column's name, unit or description gives."""
-    described = _DESCRIBED.search(column.description)
+    described, zone = _DESCRIBED.search(column.description), SCALE.search(column.name)
     return _first_format(
         sheet.release.units.get(column.name, ""),
+        zone[0] if zone and zone[2] else "",
         label_of(column.name).unit,
         column.unit,
         described[1].replace("Modified Julian", "mjd") if described else "",
@@ -54,10 +59,20 @@ def _first_format(*units: str) -> TimeFormat:
 
 
 def format_of(sheet: Sheet, role: str, column: Column) -> TimeFormat:
-    hinted = sheet.hints.units.get(role) or sheet.hints.units.get("time")
-    form = time_format(hinted) if hinted else stated_format(sheet, column)
-    if form.kind == "unknown" or (not hinted and _ZONES.intersection(label_of(column.name).words)):
-        raise sheet.error(f"{column.name} is on a clock that is not understood. {_SET_UNITS}, {NO_TIMES}.")
+    """The user's format. Unless it names a scale or a zone, the column keeps its own."""
+    hinted = sheet.hints.units.get(role) or sheet.hints.units.get("time", "")
+    if SCALE.search(hinted):
+        return time_format(hinted)
+    stated = stated_format(sheet, column)
+    form = replace(time_format(hinted), scale=stated.scale) if hinted else stated
+    is_unknown = stated.kind == "unknown" or _ZONES.intersection(label_of(column.name).words)
+    if form.kind in TEXT_KINDS and (zones := sheet.one("zone")) and not _IN_UTC.fullmatch(zones.first()):
+        raise sheet.error(f"{zones.name} says that {column.name} is not in UTC. {_SET_ZONE}, {NO_TIMES}.")
+    if is_unknown and (not hinted or form.kind in TEXT_KINDS):
+        raise sheet.error(
+            f"{column.name} is on a clock that is not understood. "
+            f'{_SET_ZONE}, or "days since 1995-10-10", {NO_TIMES}.'
+        )
     return form
 
 
@@ -65,10 +80,13 @@ def from_column(sheet: Sheet, role: str, column: Column, dates: Stamps | None) -
     """Each cell is read by itself, so that its time does not depend on the other rows."""
     form = format_of(sheet, role, column)
     stamps = Stamps.blank(len(sheet))
-    is_count = form.kind not in ("", "iso", "ymd", "dmy", "mdy")
+    stamps.scale = form.scale
+    is_count = form.kind not in TEXT_KINDS
     if (is_count or to_number(column.first()) is not None) and form.kind != "iso":
         values, is_text = column.numbers()
         is_text |= (values >= 1.9e7) & (values < 2.1e7) & (role == "date" and not is_count)
+        if form.kind in ("unix", "gps") and not sheet.hints.units.keys() & {role, "time"}:
+            values[values < _FEWEST_SECONDS] = np.nan
         kind = _count(column, values, form, dates, stamps)
     else:
         is_text, kind = ~column.missing, form.kind or "iso"
@@ -88,6 +106,8 @@ def _count(column: Column, values: Floats, form: TimeFormat, dates: Stamps | Non
         if kind in ("mjd", "tjd"):
             whole = np.flatnonzero(rows & (values == np.floor(values))).tolist()
             stamps.date_only[whole] = [column.cell(row).isdigit() for row in whole]
+            if form.scale != "utc":
+                stamps.tai_us[stamps.date_only] = from_counts(values[stamps.date_only], TimeFormat(kind))
     if dates is not None:
         stamps.tai_us[(dates.tai_us == NO_TIME) | (abs(stamps.tai_us - dates.tai_us) > 2 * DAY_US)] = NO_TIME
     if not form.kind:

@@ -1,8 +1,11 @@
 """The time of each row: which columns hold it."""
 
 import re
+from dataclasses import replace
 
-from skyseq._clock import NO_TIME
+import numpy as np
+
+from skyseq._clock import DAY_US, NO_TIME, unix_from_tai
 from skyseq.reading import _calendar
 from skyseq.reading._cells import Column
 from skyseq.reading._hints import CALENDAR_ROLES
@@ -11,8 +14,11 @@ from skyseq.reading._numbers import tidy
 from skyseq.reading._sheet import Sheet, listed
 from skyseq.reading._stamps import CLOCK, Stamps, looks_like_stamp
 from skyseq.reading._time_column import NO_TIMES, format_of, from_column
+from skyseq.reading._units import TEXT_KINDS
 
-_TIME_WORD = re.compile(r"(.*(?:time|mjd)|date|datetime|timestamp|utc|ut|jd|gps|unix|tjd|gpssec|met)\d?")
+_TIME_WORD = re.compile(
+    r"(.*(?:time|mjd)|date|datetime|timestamp|utc|ut|[hbt]?jd|gps|unix|gpssec|met|hhmmss|y+mmdd)\d?"
+)
 _NOT_AN_INSTANT = re.compile(r"(live|dead|exp|exposure|rise|life|on|run|up|cpu|travel|delta)time")
 _SECONDS_OF_DAY = ("sod", "secofday", "secondofday", "secondsofday")
 
@@ -39,25 +45,32 @@ def _stamps(sheet: Sheet) -> Stamps | None:
     columns = _time_columns(sheet)
     clock = next(filter(_is_clock, columns), None)
     whole = [each for each in columns if _is_whole(sheet, each)]
-    is_overruled = not sheet.is_given("time") and any(map(sheet.hints.columns.get, CALENDAR_ROLES))
-    if whole and not is_overruled:
+    # A hinted time of day goes with a date column if there is one, and else with whole days such as MJD.
+    overruling = CALENDAR_ROLES if sheet.one("date") or sheet.one("year") else CALENDAR_ROLES[:-3]
+    if whole and (sheet.is_given("time") or not any(map(sheet.hints.columns.get, overruling))):
         if len(whole) > 1:
             sheet.note(
                 f"times are from {whole[0].name}, not from {listed([each.name for each in whole[1:]])}."
             )
-        stamps = from_column(sheet, "time", whole[0], None)
-        if sheet.is_given("time") or not _are_dates(stamps) or not (clock or _day_parts(sheet)):
-            return stamps
-        sheet.use("date", whole[0], sheet.found.units.pop("time"))
-        del sheet.found.columns["time"]
-        return _with_time_of_day(sheet, stamps, clock)
+        return _from_whole(sheet, whole[0], clock)
     column = clock or next((each for each in columns if each not in whole), None)
     if dates := _dates(sheet):
         return (
             _with_time_of_day(sheet, dates, column) if _are_dates(dates) or sheet.is_given("time") else dates
         )
     column = column or _unusual_column(sheet)
-    return from_column(sheet, "time", column, None) if column else None
+    return _from_whole(sheet, column, None) if column else None
+
+
+def _from_whole(sheet: Sheet, column: Column, clock: Column | None) -> Stamps:
+    """One column's times, unless they are only days and others give the time of day."""
+    stamps = from_column(sheet, "time", column, None)
+    if sheet.is_given("time") or not _are_dates(stamps):
+        return stamps
+    if clock or _day_parts(sheet):
+        sheet.use("date", column, sheet.found.units.pop("time"))
+        del sheet.found.columns["time"]
+    return _with_time_of_day(sheet, stamps, clock)
 
 
 def _time_columns(sheet: Sheet) -> list[Column]:
@@ -80,12 +93,13 @@ def _is_whole(sheet: Sheet, column: Column) -> bool:
         return True
     if _is_clock(column):
         return False
-    kind = format_of(sheet, "time", column).kind
-    return kind not in ("", "iso", "ymd", "dmy", "mdy")
+    return format_of(sheet, "time", column).kind not in TEXT_KINDS
 
 
 def _are_dates(stamps: Stamps) -> bool:
-    return bool(stamps.date_only[stamps.tai_us != NO_TIME].all())
+    """A spreadsheet writes a date as its midnight, and a float a whole MJD as 55000.0."""
+    tai_us = stamps.tai_us[stamps.tai_us != NO_TIME]
+    return not any((unix_from_tai(each) % DAY_US).any() for each in (tai_us[:1], tai_us))
 
 
 def _is_stamp(column: Column) -> bool:
@@ -145,10 +159,21 @@ def _dates(sheet: Sheet) -> Stamps | None:
         day = next(iter([*sheet.candidates("day_of_year"), *julian]), None if month else day)
         if not year or not day:
             return None
+        if label_of(day.name).role == "day" and not sheet.is_given("day_of_year"):
+            _doubt_day_of_year(sheet, day)
         parts, dates = {"day_of_year": day}, _calendar.from_day_of_year(year, day)
     for role, column in {"year": year, **parts}.items():
         sheet.use(role, column)
     return dates
+
+
+def _doubt_day_of_year(sheet: Sheet, day: Column) -> None:
+    """The month may stand under a name that is not known."""
+    fix = f'Set columns = {{ month = "…" }}, or {{ day_of_year = "{day.name}" }}.'
+    days = day.numbers()[0]
+    if len(np.unique(days[days < 32])) >= 3 and not (days >= 32).any():
+        raise sheet.error(f"{day.name} looks like the day of a month, but no column names the month. {fix}")
+    sheet.note(f"{day.name} was read as the day of the year.")
 
 
 def _day_parts(sheet: Sheet) -> dict[str, Column]:
@@ -159,6 +184,8 @@ def _day_parts(sheet: Sheet) -> dict[str, Column]:
             break
         parts[role] = column
     seconds = [each for each in sheet.unclaimed if "".join(label_of(each.name).words) in _SECONDS_OF_DAY]
+    if sheet.is_given("second"):
+        seconds = sheet.candidates("second")
     return {"second": seconds[0]} if seconds and not parts else parts
 
 
@@ -166,21 +193,36 @@ def _with_time_of_day(sheet: Sheet, dates: Stamps, column: Column | None) -> Sta
     parts = _day_parts(sheet)
     if column is None and "hour" in parts and _is_clock(parts["hour"]):
         column = parts["hour"]
-    if column and (_is_clock(column) or not column.first()):
-        sheet.use("time", column, "time of day")
-        return _calendar.add_clock(dates, column, format_of(sheet, "time", column).scale)
-    if column:
+    if column and column.first() and not _is_clock(column):
         return from_column(sheet, "time", column, dates)
+    if not (first := column or next(iter(parts.values()), None)):
+        if (dates.tai_us != NO_TIME).any():
+            _note_unread(sheet)
+        return dates
+    scale = format_of(sheet, "time", first).scale
+    dates = replace(dates, scale=dates.scale if scale == "utc" else scale)
+    if _are_dates(dates):
+        dates.date_only = dates.tai_us != NO_TIME
+    if column:
+        sheet.use("time", column, "time of day")
+        return _calendar.add_clock(dates, column)
     for role, part in parts.items():
         sheet.use(role, part)
     if "hour" in parts:
         return _calendar.add_hours(dates, list(parts.values()))
-    if parts:
-        return _calendar.add_seconds(dates, parts["second"])
+    return _calendar.add_seconds(dates, parts["second"])
+
+
+def _note_unread(sheet: Sheet) -> None:
     others = [each for each in sheet.unclaimed if each.name not in sheet.found.columns.values()]
-    is_part = {each.name: label_of(each.name).role in ("minute", "second") for each in others}
     if unread := [
-        each.name for each in others if is_part[each.name] or _is_named_like_time(each) or _is_clock(each)
+        each.name
+        for each in others
+        if label_of(each.name).role in ("minute", "second")
+        or _is_clock(each)
+        or (_is_named_like_time(each) and not _is_stamp(each))
     ]:
-        sheet.note(f"only dates were read. If {listed(unread)} gives the time of day, set columns.time.")
-    return dates
+        sheet.note(
+            f"only dates were read. If {listed(unread)} gives the time of day, set columns.time, "
+            "or columns.second for seconds since midnight."
+        )

@@ -13,7 +13,7 @@ from skyseq import _clock
 _ANGLES = {
     "deg": r"deg|degs|degrees?|°|d|decimaldeg(rees)?|ddeg|dd\.d+",
     "dms": r"dms|d+:m+(:s+)?(\.[sm]+)?|ddmmss(\.s+)?|°'('')?",
-    "hourangle": r"hourangle|h|hrs?|hours?|hms|hmins|h+:m+(:s+)?(\.[sm]+)?|hhmmss(\.s+)?",
+    "hourangle": r"hourangle|15deg|h|hrs?|hours?|hms|hmins|h+:m+(:s+)?(\.[sm]+)?|hhmmss(\.s+)?",
     "rad": r"rad|radians?",
     "arcmin": r"arcmin",
     "arcsec": r"arcsec",
@@ -50,7 +50,10 @@ _TIME_FORMATS = {
     "decimalyear": r"decimalyear",
 }
 _SINCE = re.compile(r"(s|seconds|d|days) since (\d{4}-\d\d-\d\d(?:[T ][\d:.]+)?)Z?", re.IGNORECASE)
-_SCALE = re.compile(r"[ ,]*\b(utc|ut|gmt|tai|tt|tdb)\W*$", re.IGNORECASE)
+SCALE = re.compile(
+    r"[ ,]*(?<![a-z])(?:(tai|tt|tdb)|(?:utc|ut|gmt)(?: ?([-+−]) ?(0?\d|1[0-4])(?::?([0-5]\d))?)?)\W*$", re.I
+)
+TEXT_KINDS = ("", "iso", "ymd", "dmy", "mdy")
 
 
 def _squeezed(unit: str) -> str:
@@ -88,7 +91,10 @@ def energy_unit(unit: str) -> EnergyUnit:
 
 @dataclass(frozen=True)
 class TimeFormat:
-    """`kind` is a key of `_TIME_FORMATS`, "since", or "" if it is to be told from the cells."""
+    """`kind` is a key of `_TIME_FORMATS`, "since", or "" if it is to be told from the cells.
+
+    `scale` is "utc", "tai", "tt", or a zone such as "utc-03:00".
+    """
 
     kind: str = ""
     scale: str = "utc"
@@ -98,9 +104,12 @@ class TimeFormat:
 
 @lru_cache(256)
 def time_format(unit: str) -> TimeFormat:
-    """Such as "mjd", "mjd tt" or "s since 2001-01-01"."""
-    named = _SCALE.search(unit)
-    scale = {"tai": "tai", "tt": "tt", "tdb": "tt"}.get(named[1].lower() if named else "", "utc")
+    """Such as "mjd", "mjd tt", "iso UTC-3" or "s since 2001-01-01"."""
+    named, scale = SCALE.search(unit), "utc"
+    if named and named[1]:
+        scale = named[1].lower().replace("tdb", "tt")
+    elif named and named[2]:
+        scale += f"{named[2].replace('−', '-')}{named[3]:0>2}:{named[4] or '00'}"
     rest = (unit[: named.start()] if named else unit).strip()
     if since := _SINCE.fullmatch(rest):
         origin_us = int(np.datetime64(since[2], "us").astype(np.int64))

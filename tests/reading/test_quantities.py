@@ -140,12 +140,43 @@ with offline():
         ("year,doy,hour,min,sec", "2008,162,17,5,37.5", {}),
         ("Yr,JD,UTC", f"2008,162,{AT.unix}", {}),
         ("year,day", f"2008,{162 + 61_537.5 / 86_400}", {}),
+        ("DD,MM,YYYY,hh,mm,ss", "10,06,2008,17,05,37.5", {}),
+        ("date,hh,mm", "2008-06-10,17,5.625", {}),
+        ("date,time", "2008-06-10 00:00:00,17:05:37.5", {}),
+        ("MJD,UT", "54627.0,17:05:37.5", {}),
+        ("MJD,sec", "54627,61537.5", {"columns": {"second": "sec"}}),
+        ("time", "Tue Jun 10 17:05:37.5 2008", {}),
+        ("time", "2008:162:17:05:37.5", {}),
+        ("date,time", "2008-06-10,17:06:42.684", {"units": {"time": "iso tt"}}),
+        ("MJD (TT),time", "54627,17:06:42.684", {}),
+        ("Time (UTC-3)", "2008-06-10 14:05:37.5", {}),
+        ("time_UTC+9", "2008-06-11 02:05:37.5", {}),
+        ("date,time (UTC+5:30)", "10/06/2008,22:35:37.5", {"units": {"time": "dmy"}}),
+        ("Y,M,D,h,m,s", "2008,Jun,11,2,05,37.5", {"units": {"time": "UTC+9"}}),
+        ("time (local)", "2008-06-10T17:05:37.5Z", {"units": {"time": "iso UTC-3"}}),
     ],
 )
 def test_one_moment_however_it_is_written(load, names, cells, hints):
-    events = load(f"{names},ra,dec\n{cells},1,2\n", **hints)
-    assert events.mjd[0] == pytest.approx(AT.mjd, abs=1e-4 / 86_400, rel=0)
-    assert not events.date_only[0]
+    for rows in (1, 30):
+        events = load(f"{names},ra,dec\n" + f"{cells},1,2\n" * rows, **hints)
+        assert events.mjd[0] == pytest.approx(AT.mjd, abs=1e-4 / 86_400, rel=0)
+        assert not events.date_only[0]
+
+
+def test_a_time_of_day_that_was_not_read_is_mentioned(load):
+    assert "If sec gives the time of day" in load("mjd,sec,ra,dec\n54627,61537,1,2\n")._reading.notes[0]
+
+
+def test_days_of_a_month_are_not_taken_for_days_of_the_year(load):
+    text = "year,mes,day,ra,dec\n" + "".join(f"2008,6,{day},1,2\n" for day in (3, 10, 31))
+    with pytest.raises(InputError, match="no column names the month"):
+        load(text)
+    assert load(text, columns={"day_of_year": "day"})[0].time == "2008-01-03"
+
+
+@pytest.mark.parametrize("name", ["unix_time", "gpstime"])
+def test_zero_seconds_is_no_time(load, name):
+    assert [bad.line for bad in load(f"{name},ra,dec\n0,1,2\n1200000000,1,2\n").bad_rows] == [2]
 
 
 @pytest.mark.parametrize(
@@ -198,6 +229,9 @@ def test_an_unreadable_time_is_a_bad_row(load, cell):
         ("date", "01/02/2010"),
         ("time", "03:04:05"),
         ("time (CET)", "2010-01-01T00:00:00"),
+        ("time [Europe/Berlin]", "2010-01-01T00:00:00"),
+        ("time,timezone", "2010-01-01T00:00:00,-03:00"),
+        ("Datum", "01.02.2010"),
         ("time_JST", "2010-01-01T00:00:00"),
         ("MJD-40000", "15500.5"),
         ("month,day", "3,4"),

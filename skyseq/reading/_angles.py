@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from skyseq._arrays import Floats
 from skyseq._errors import suggest
-from skyseq.reading._numbers import tidy, to_number
+from skyseq.reading._numbers import tidy, to_number, without_error
 from skyseq.reading._units import DEGREES_IN, angle_unit
 
 # FK5 at J2000 is within 0.03 arcseconds of ICRS.
@@ -28,6 +28,8 @@ _WITH_UNIT = re.compile(r"([-+]? ?[\d.,]+(?:e[-+]?\d+)?)\s*([a-z°º]+)", re.IGN
 def frame_named(name: str) -> str:
     """The one spelling of a frame: "icrs", "galactic", or an equinox such as "B1950"."""
     folded = re.sub(r"\.0*$", "", name.strip().lower())
+    if re.fullmatch(r"(18|19|20)\d\d(\.\d+)?", folded):
+        folded = ("b" if folded < "1984" else "j") + folded
     if folded in _FRAMES:
         return _FRAMES[folded]
     if re.fullmatch(r"[bj](18|19|20)\d\d(\.\d+)?", folded):
@@ -56,7 +58,7 @@ def to_icrs(lon_deg: ArrayLike, lat_deg: ArrayLike, frame: str | None) -> tuple[
 def parse_angle(text: str, unit: str | None, *, is_ra: bool) -> float:
     """Degrees, for a number or a sexagesimal angle. Unmarked sexagesimal RA is in hours."""
     text = tidy(text[:200])
-    if (number := to_number(text, ".,")) is not None:
+    if (number := to_number(text := without_error(text), ".,")) is not None:
         return number * DEGREES_IN[unit or "deg"]
     if (parts := _WITH_UNIT.fullmatch(text)) and (number := to_number(parts[1], ".,")) is not None:
         try:

@@ -26,7 +26,7 @@ class Column:
         self.unit = table.units.get(name, "")
         self.description = table.descriptions.get(name, "")
         self._given: Any = cells
-        self._decimal_mark = "," if table.decimal_comma else "."
+        self.decimal_mark = "," if table.decimal_comma else "."
 
     @cached_property
     def cells(self) -> NDArray[Any]:
@@ -93,7 +93,7 @@ class Column:
             values, unreadable = np.empty(len(self.cells)), np.zeros(len(self.cells), dtype=bool)
             for start in range(0, len(self.cells), BLOCK_ROWS):
                 rows = slice(start, start + BLOCK_ROWS)
-                marks = ".," if below_1000 else self._decimal_mark
+                marks = ".," if below_1000 else self.decimal_mark
                 values[rows], unreadable[rows] = parse_block(self.cells[rows], marks)
         if (values <= SENTINELS[0]).any():
             values[np.isin(values, SENTINELS)] = np.nan
@@ -109,7 +109,7 @@ class Column:
         texts = self.text()
         for row, text in enumerate(texts):
             if "," in text or not text.isascii() or text.startswith(("-9", "- ", "+ ")):
-                number = to_number(text, self._decimal_mark)
+                number = to_number(text, self.decimal_mark)
                 if number is not None:
                     texts[row] = "" if number in SENTINELS or math.isnan(number) else repr(number)
         return _text_array(texts)

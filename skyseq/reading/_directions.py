@@ -1,19 +1,21 @@
 """The direction of each row, in ICRS."""
 
 import re
+from itertools import pairwise
 
 import numpy as np
 
-from skyseq._arrays import Floats
+from skyseq._arrays import Flags, Floats
 from skyseq.reading._angles import frame_named, parse_angle, to_icrs
 from skyseq.reading._cells import Column
 from skyseq.reading._labels import label_of
 from skyseq.reading._numbers import tidy
-from skyseq.reading._positions import PAIRS, Position, positions_in
+from skyseq.reading._positions import PAIRS, Position, is_greek, positions_in
 from skyseq.reading._sheet import Sheet, listed
 from skyseq.reading._units import DEGREES_IN, angle_unit
 
 _SET_COLUMNS = 'Set columns = { ra = "…", dec = "…" }.'
+_EPOCH = re.compile(r"[BJ]?(?:1950|2000)(?:\.0*)?")
 
 
 def read_directions(sheet: Sheet) -> tuple[Floats, Floats]:
@@ -23,16 +25,23 @@ def read_directions(sheet: Sheet) -> tuple[Floats, Floats]:
         lon_deg, lat_deg = _from_parts(sheet, dict(position.parts))
     else:
         lon, lat = (sheet.columns[name] for name in position.names)
+        _doubt_lone_radians(sheet, position)
         lon_deg = _degrees(sheet, position.roles[0], lon, 360)
         lat_deg = _degrees(sheet, position.roles[1], lat, 90)
         if not sheet.unit(position.roles[0], lon):
             _doubt_degrees(sheet, position, lon_deg, lat_deg)
+        if position.roles[0] not in sheet.hints.units:
+            _doubt_whole_numbers(sheet, position, lon_deg, lat_deg)
     bad = np.isnan(lon_deg) | np.isnan(lat_deg)
     lon_deg[bad] = lat_deg[bad] = np.nan
-    frame = _frame(sheet, position)
-    if frame != "icrs":
-        sheet.note(f"{position} were converted from the {frame} frame to ICRS.")
-    return to_icrs(lon_deg, lat_deg, frame)
+    for frame, rows in _frames(sheet, position).items():
+        if frame:
+            lon_deg[rows], lat_deg[rows] = to_icrs(lon_deg[rows], lat_deg[rows], frame)
+        else:
+            lon_deg[rows] = lat_deg[rows] = np.nan
+        if frame not in ("icrs", ""):
+            sheet.note(f"{position} were converted from the {frame} frame to ICRS.")
+    return lon_deg, lat_deg
 
 
 def _given_position(sheet: Sheet) -> Position | None:
@@ -78,11 +87,55 @@ def _found_position(sheet: Sheet) -> Position:
         raise sheet.error(
             f"more than one column is named like {taken}: {listed(sheet.names)}. {_SET_COLUMNS}"
         )
-    if others := [str(each) for each in offered if each != taken and each.roles == taken.roles]:
+    if others := [str(each) for each in offered if each != taken and _is_rival(each, taken)]:
         sheet.note(f"positions are from {taken}, not from {' or '.join(others)}. Set columns to change that.")
     elif not taken.is_usual:
         sheet.note(f"positions are from {taken}.")
     return taken
+
+
+def _is_rival(other: Position, taken: Position) -> bool:
+    """Galactic coordinates beside RA and Dec say the same, but alpha and delta may be no direction."""
+    return other.roles == taken.roles or is_greek(taken.names[0])
+
+
+def _frames(sheet: Sheet, position: Position) -> dict[str, Flags | slice]:
+    """The rows of each frame, which a column may give row by row. An unknown one is ""."""
+    declared = _frame(sheet, position)
+    frame = declared or "icrs"
+    column = None if sheet.hints.frame or position.frame else _frame_column(sheet, may_be_epoch=not declared)
+    if column is None:
+        return {frame: slice(None)}
+    texts, places = np.unique(np.array([text[:20] for text in column.text()], dtype=str), return_inverse=True)
+    is_epoch = column.name.lower() == "epoch"
+    # An epoch other than 1950 or 2000 says when the source stood there, and is no frame.
+    named = [
+        _frame_in(text) if text and (not is_epoch or _EPOCH.fullmatch(text)) else frame
+        for text in texts.tolist()
+    ]
+    frames = np.array(named, dtype=str)[places]
+    sheet.reject(frames == "", "ra", lambda row: f"{column.quote(row)}: not a known frame")
+    return {name: frames == name for name in dict.fromkeys(named)}
+
+
+def _frame_column(sheet: Sheet, *, may_be_epoch: bool) -> Column | None:
+    for column in sheet.unclaimed:
+        name = column.name.lower()
+        if (
+            name == "equinox"
+            # A frame may also be a numbered record of a detector.
+            or (name in ("frame", "radesys") and column.first()[:1].isalpha() and _frame_in(column.first()))
+            or (name == "epoch" and may_be_epoch and _EPOCH.fullmatch(column.first()))
+        ):
+            return column
+    return None
+
+
+def _frame_in(text: str) -> str:
+    try:
+        return frame_named(text)
+    except ValueError:
+        return ""
 
 
 def _frame(sheet: Sheet, position: Position) -> str:
@@ -92,8 +145,9 @@ def _frame(sheet: Sheet, position: Position) -> str:
             raise sheet.error(f"frame is {hinted!r}, but {position} are {position.frame}. Remove frame.")
         return position.frame
     stated = _described_equinox(sheet.columns[position.names[0]].description)
+    declared = hinted or position.frame or stated or sheet.table.frame
     try:
-        return frame_named(hinted or position.frame or stated or sheet.table.frame or "icrs")
+        return frame_named(declared) if declared else ""
     except ValueError as error:
         raise sheet.error(f"it declares an {error} Set frame.") from None
 
@@ -106,8 +160,7 @@ def _described_equinox(description: str) -> str:
     years = years or re.findall(r"(?<![\w.=])([BJ]?)(1900|1950|2000)(?!\d)", description)
     if len(set(years)) != 1:
         return ""
-    letter, year = years[0]
-    return (letter or ("B" if year < "1984" else "J")) + year
+    return "".join(years[0])
 
 
 def _degrees(sheet: Sheet, role: str, column: Column, limit_deg: int) -> Floats:
@@ -143,6 +196,38 @@ def _degrees(sheet: Sheet, role: str, column: Column, limit_deg: int) -> Floats:
 
     sheet.reject(bad, role, reason)
     return np.where(bad, np.nan, degrees)
+
+
+def _doubt_lone_radians(sheet: Sheet, position: Position) -> None:
+    """Beside radians, a bare number is hardly in degrees."""
+    units = [
+        sheet.unit(role, sheet.columns[name])
+        for role, name in zip(position.roles, position.names, strict=True)
+    ]
+    if not all(units) and "rad" in "".join(units).lower():
+        bare = units.index("")
+        raise sheet.error(
+            f"{position.names[1 - bare]} is in radians, but {position.names[bare]} has no unit. "
+            f'Set units.{position.roles[bare]} to "rad" or "deg".'
+        )
+
+
+def _doubt_whole_numbers(sheet: Sheet, position: Position, lon_deg: Floats, lat_deg: Floats) -> None:
+    """Whole hours and degrees, each followed by minutes, are an angle whose parts have unknown names."""
+    if not len(sheet) or (lat_deg[:100] % 1 > 0).any() or position.roles[0] != "ra":
+        return
+    after = dict(pairwise(sheet.names))
+    names = [after.get(name, "") for name in position.names]
+    if not all(names) or any(name in position.names or "err" in name.lower() for name in names):
+        return
+    hours, *minutes = (sheet.columns[name].numbers()[0] for name in (position.names[0], *names))
+    is_split = (hours % 1 == 0) & (hours < 24) & (lat_deg % 1 == 0)
+    is_split &= np.all([(each >= 0) & (each < 60) for each in minutes], axis=0)
+    if is_split.any() and (is_split | np.isnan(lon_deg + lat_deg)).all():
+        raise sheet.error(
+            f"{position} are whole numbers, and {' and '.join(names)} look like their minutes. "
+            'Name the parts RAh, RAm, RAs, DEd, DEm and DEs, or else set units = { ra = "deg" }.'
+        )
 
 
 def _doubt_degrees(sheet: Sheet, position: Position, lon_deg: Floats, lat_deg: Floats) -> None:

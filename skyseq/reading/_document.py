@@ -21,6 +21,10 @@ _PACKERS = {b"\x1f\x8b": "gzip", b"BZh91AY": "bz2", b"\xfd7zXZ\x00": "lzma"} | {
 _UNREADABLE = {
     b"PK\x03\x04": "a zip archive or a spreadsheet. Unpack it, or save the sheet as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet. Save the sheet as CSV",
+    b"\x93NUMPY": "a NumPy array. In Python, give skyseq Table(numpy.load(path))",
+    b"\x89HDF": "an HDF5 file. In Python, give skyseq Table.read(path)",
+    b"root\x00": "a ROOT file. Save its tree as CSV",
+    b"<!DOCTYPE html": "a web page, not the data. Fetch the raw file",
     b"%PDF": "a PDF document. Get the machine-readable table",
     b"version https://git-lfs": "a Git LFS pointer, not the data. Fetch it with git lfs pull",
 }

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 _BRACKETED = re.compile(r"\[([^\]]*)\]|\(((?:[^()]|\([^()]*\))*)\)|\{([^}]*)\}")
+_ASIDES = re.compile(r"[,;]| (?=[JB](?:2000|1950)\b)|(?<=[JB]2000|[JB]1950) ")
 _EQUINOX = r"j?2000(?:0)?|j?200|icrs|fk5|b?19[05]0(?:0)?|fk4"
 _ANGLE_UNIT = r"deg|degs|degrees?|d|rad|radians?|h|hrs?|hours?|hms|dms|hourangle"
 _TEXTUAL = r"str|sex|sexagesimal|decimal"
@@ -88,7 +89,7 @@ def label_of(name: str) -> Label:
     name = unicodedata.normalize("NFKC", name.replace("º", "°"))[:200].strip()
     # In log10(E/GeV) the brackets hold the quantity and not its unit.
     name = re.sub(r"(?i)^(log_?10|log|lg)\s*[(\[]\s*(e[^/)\]]*)(?:/([^)\]]*))?[)\]]", r"\1 \2 [\3]", name)
-    asides = [text for found in _BRACKETED.findall(name) for text in re.split(r"[,;]", "".join(found))]
+    asides = [text for found in _BRACKETED.findall(name) for text in _ASIDES.split("".join(found))]
     bare, _, divisor = _BRACKETED.sub(" ", name).partition("/")
     if divisor.strip().lower() == "time":
         bare, divisor = f"{bare} time", ""

@@ -8,14 +8,14 @@ from skyseq._arrays import Floats
 from skyseq.reading._angles import parse_angle
 from skyseq.reading._cells import Column
 from skyseq.reading._labels import label_of
-from skyseq.reading._numbers import tidy, to_number
+from skyseq.reading._numbers import tidy, to_number, without_error
 from skyseq.reading._sheet import Sheet, listed
 from skyseq.reading._units import DEGREES_IN, EnergyUnit, angle_unit, energy_unit
 
 _EEV_POWER = 18
 # From 1 keV to 10²⁵ eV. What lies outside is a logarithm read as an energy, or the reverse.
 _PLAUSIBLE_EEV = (1e-15, 1e7)
-_WITH_UNIT = re.compile(r"(.{0,40}\d)\s*([kMGTPEZ]?eV)")
+_WITH_UNIT = re.compile(r"(.{0,40}\d)\s*([kMGTPEZ]?eV)?")
 
 
 def read_energies(sheet: Sheet) -> Floats:
@@ -30,9 +30,10 @@ def read_energies(sheet: Sheet) -> Floats:
     if unit:
         energy_eev = _in_eev(values, unit)
     for row in np.flatnonzero(unreadable).tolist():
-        parts = _WITH_UNIT.fullmatch(tidy(column.cell(row)))
-        if parts and (number := to_number(parts[1])) is not None:
-            energy_eev[row] = _in_eev(np.array([number]), energy_unit(parts[2]))[0]
+        parts = _WITH_UNIT.fullmatch(without_error(tidy(column.cell(row)[:200])))
+        own = energy_unit(parts[2]) if parts and parts[2] else unit
+        if parts and own and (number := to_number(parts[1], column.decimal_mark)) is not None:
+            energy_eev[row] = _in_eev(np.array([number]), own)[0]
     if not unit and not np.isnan(values).all():
         stated = sheet.unit("energy", column)
         problem = f"has the unit {stated!r}, which is not understood" if stated else "has no stated unit"

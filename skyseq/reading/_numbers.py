@@ -26,6 +26,7 @@ _MINUS_SIGNS = str.maketrans("−–—‐‑‒﹣", "-------", "\u200b\u200e\u
 _NUMBER = re.compile(
     r"([-+]?) ?((?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][-+]\d+|[eE]\d+)?|inf(?:inity)?)", re.I | re.A
 )
+_ERROR = re.compile(r" ?(?:(?:±|\+/-|\\pm) ?[\d.]+°?|(?:[_^]\{[-+][\d.]+\}){2})$")
 _MAYBE_THOUSANDS = re.compile(r"[1-9]\d{0,2}([.,])\d{3}")
 _GROUPED = re.compile(
     r"[-+]?[1-9]\d{0,2}(?:(,)\d{3}(?:(?:,\d{3})*\.\d+|(?:,\d{3})+)"
@@ -61,6 +62,11 @@ def to_number(text: str, decimal_marks: str = ".") -> float | None:
     if (doubtful := _MAYBE_THOUSANDS.fullmatch(parts[2])) and doubtful[1] not in decimal_marks:
         return None
     return float(parts[1] + parts[2].replace(",", ".").lower().replace("d", "e"))
+
+
+def without_error(text: str) -> str:
+    """The value in 5.7 ± 0.3, or in LaTeX's 5.7^{+0.5}_{-0.3} or 5.7^\\circ."""
+    return _ERROR.sub("", re.sub(r"\^\{?\\circ\}?", "°", text))
 
 
 def spelt(cell: Any) -> str:

@@ -10,7 +10,11 @@ from skyseq.reading._sheet import column_named
 
 PAIRS = {("ra", "dec"): "", ("glon", "glat"): "galactic", ("sgl", "sgb"): "supergalactic"}
 
-_SPLIT = re.compile(r"(ra|de|dec)[_. ]?(h|d|deg|m|min|s|sec|ds|cs|-|sign)([_. ]?(?:j?2000|b?1950))?")
+_SPLIT = re.compile(
+    r"(ra|dec|de)[_. (\[]*"
+    r"(?:(h)(?:r|ours?)?|(d)(?:eg)?|(?:arc)?(m)(?:in)?|(?:arc)?(s)(?:ec)?|(ds|cs|-|sign))[)\]]?"
+    r"([_. ]?(?:j?2000|b?1950))?"
+)
 _RA_WORDS = ("ra", "raj2000", "radeg")
 _DEC_WORDS = ("dec", "de", "decl", "dej2000", "decj2000", "dedeg")
 
@@ -46,12 +50,12 @@ def _usual_positions(names: tuple[str, ...], roles: tuple[str, str]) -> list[Pos
     lons, lats = ([name for name in names if label_of(name).role == role] for role in roles)
     positions = []
     # Greek names come last, since they also stand for spectral indices and for differences.
-    for lon in sorted(lons, key=_is_greek):
+    for lon in sorted(lons, key=is_greek):
         equinox = label_of(lon).equinox
         alike = [lat for lat in lats if label_of(lat).equinox == equinox] or [
             lat for lat in lats if not equinox or not label_of(lat).equinox
         ]
-        alike = [lat for lat in alike if _is_greek(lat) == _is_greek(lon)] or alike
+        alike = [lat for lat in alike if is_greek(lat) == is_greek(lon)] or alike
         if alike:
             lat = min(alike, key=lambda lat: abs(names.index(lat) - names.index(lon) - 0.9))
             lats.remove(lat)
@@ -59,7 +63,7 @@ def _usual_positions(names: tuple[str, ...], roles: tuple[str, str]) -> list[Pos
     return positions
 
 
-def _is_greek(name: str) -> bool:
+def is_greek(name: str) -> bool:
     return name.lower().startswith(("alpha", "α", "delta", "δ"))
 
 
@@ -68,8 +72,8 @@ def _split_positions(names: tuple[str, ...]) -> list[Position]:
     groups: dict[str, dict[str, str]] = {}
     for name in names:
         if part := _SPLIT.fullmatch(name.lower()):
-            key = {"deg": "d", "min": "m", "sec": "s", "sign": "-"}.get(part[2], part[2])
-            groups.setdefault(part[3] or "", {}).setdefault(part[1][:2] + key, name)
+            axis, *key, equinox = part.groups("")
+            groups.setdefault(equinox, {}).setdefault(axis[:2] + "".join(key).replace("sign", "-"), name)
     return [
         Position(
             ("ra", "dec"), (g["rah"], g["ded"]), "B1950" if "1950" in end else "", parts=tuple(g.items())

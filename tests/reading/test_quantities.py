@@ -40,6 +40,15 @@ NUMBERS = st.builds(
         ("ra,dec\n201 21 54,-43 01 09", {"units": {"ra": "dms"}}),
         ("ra/rad,dec/rad\n3.5144823,-0.7508239", {}),
         ("RAh,RAm,RAs,DE-,DEd,DEm,DEs\n13,25,27.6,-,43,01,09", {}),
+        ("RAh,RAm,RAs,Decd,Decm,Decs\n13,25,27.6,-43,01,09", {}),
+        ("RA (h),RA (m),RA (s),Dec_deg,Dec_arcmin,Dec_arcsec\n13,25,27.6,-43,01,09", {}),
+        ("ra,dec\n201.365 ± 0.3,-43.01917^{+0.5}_{-0.3}", {}),
+        ("RA & Dec\n$201.365^\\circ$ & --43.01917", {}),
+        ("RA,Dec\n(1950),(1950)\n13 22 31.6,-42 45 33.2", {}),
+        ("RA (deg B1950),Dec (deg B1950)\n200.63167,-42.75922", {}),
+        ("RA,Dec\ndeg (B1950),deg (B1950)\n200.63167,-42.75922", {}),
+        ("ra,dec,frame\n309.5158,19.4172,galactic", {}),
+        ("ra,dec,frame,epoch\n201.365,-43.01917,1950,2015.5", {}),
         ("best_ra,best_dec,ra_err,dec_err\n201.365,-43.01917,1,1", {}),
         ("alpha,delta,ra,dec\n1,2,201.365,-43.01917", {}),
         ("l,b\n309.5158,19.4172", {}),
@@ -95,6 +104,40 @@ def test_bare_numbers_that_look_like_another_unit_are_asked_about(load, scale, g
     with pytest.raises(InputError, match=f"look like {guess}. Set units"):
         load(text)
     assert load(text, units={"ra": "deg"}).ra_deg.tolist() == rows[:, 0].tolist()
+
+
+@pytest.mark.parametrize("name", ["Equinox", "Epoch"])
+def test_each_row_may_have_its_own_equinox(catalog, name):
+    table = catalog(f"RA Dec {name}\n13:22:31.6 -42:45:33.2 1950.0\n13:25:27.6 -43:01:09 J2000\n")
+    np.testing.assert_allclose(np.transpose([table.ra_deg, table.dec_deg]), [CEN_A] * 2, atol=3e-4)
+
+
+def test_an_unknown_equinox_is_a_bad_row(load):
+    assert [bad.line for bad in load("ra,dec,equinox\n1,2,2000\n3,4,date\n").bad_rows] == [3]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ("RA,,,Dec,,\n13,25,27.6,-43,01,09", "look like their minutes"),
+        ("ra [rad],dec\n3.5,-0.75", "dec has no unit"),
+    ],
+)
+def test_half_understood_directions_are_asked_about(load, text, message):
+    with pytest.raises(InputError, match=message):
+        load(text)
+
+
+@pytest.mark.parametrize(
+    ("text", "note"),
+    [
+        ("l,b,alpha,delta\n309.5,19.4,2.1,10", "not from l and b"),
+        ("# angles in radians\nra,dec\n3.5,-0.75", "says 'radians'"),
+        ("ra,dec\n1,2\n#INFO\tWarning=truncated result (maxtup=1)", "rows are missing"),
+    ],
+)
+def test_doubts_are_mentioned(load, text, note):
+    assert note in load(text)._reading.notes[0]
 
 
 def test_of_two_positions_the_one_taken_is_named(catalog):
@@ -254,6 +297,7 @@ def test_times_that_are_not_certain_are_asked_about(load, names, cells):
         ("E/GeV", "3.81D+10", {}),
         ("Energy [10^17 eV]", "381", {}),
         ("energy", "38100 PeV", {}),
+        ("E [EeV]", "38.1 ± 4", {}),
         ("energy", "38100000", {"units": {"energy": u.TeV}}),
         ("best_guess_TeV", "38100000", {"columns": {"energy": "best_guess_TeV"}}),
     ],

@@ -49,6 +49,11 @@ SAVED = {
     "trailing commas": CLEAN.replace("\n", ",\n"),
     "units row": CLEAN.replace(" [EeV]\n", "\n,UTC,deg,deg,EeV\n"),
     "two files joined": f"{ROWS[0]}\n{ROWS[1]}\n\ufeff{ROWS[0]}\n{ROWS[2]}\n",
+    "joined, with units rows": "".join(f"id,time,ra,dec,E\n,,deg,deg,10^18 eV\n{row}\n" for row in ROWS[1:]),
+    "numbered columns": CLEAN.replace("]\n", "]\n(1),(2),(3),(4),(5)\n"),
+    "R's row names": '"{}"\n"1" {}\n"2" {}\n'.format(
+        ROWS[0].replace(",", '" "'), *(row.replace(",", " ") for row in ROWS[1:])
+    ),
     "a space in the time": CLEAN.replace(",", " ").replace("T", " "),
 }
 
@@ -113,6 +118,7 @@ def test_a_comma_that_may_mark_thousands_is_not_guessed(load):
         "Name RA Dec\nNGC253 00 45 00 -25 30 00\n",
         'Name RA Dec\n"NGC 253" 11.25 -25.5\n',
         "Name RA Dec (m-M)\nNGC253 11.25 -25.5 27.7 # a remark\n",
+        "      RA    Dec\n0  11.25  -25.5\n",
         "Name      RA      Dec     z\nN253  11.25  -25.5  0\n",
     ],
 )
@@ -162,6 +168,7 @@ def test_a_header_alone_is_an_empty_list(load):
         (b"# RA and Dec\n1 2 3\n", "among col1, col2, col3"),
         (b"ra,dec,ra\n1,2,3\n", "more than one column"),
         (b"# ra dec\n1 2\n# dec ra\n3 4\n", "line 3: a second table"),
+        (b"ra,dec\ndeg,deg\n1,2\nra,dec\nrad,rad\n3,1\n", "line 5: a second table begins, with other units"),
         (b"ra,dec\n1," + b"2" * 2**20 + b"\n", "line 2: longer than the limit"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",

@@ -11,6 +11,7 @@ import numpy as np
 
 from skyseq import InputError
 from skyseq.reading import Document, RawTable, Reader
+from skyseq_plugins.formats._text import CUT_OFF
 from skyseq_plugins.notices._guards import refuse_entities
 
 _MJD_1970 = 40_587
@@ -99,7 +100,9 @@ def _offered(hdu: Any) -> list[str]:
 
 def _frame(header: dict[str, Any]) -> str | None:
     system = str(header.get("RADESYS") or header.get("RADECSYS") or "").strip().upper()
-    year = re.search(r"\d{4}(\.\d+)?", str(header.get("EQUINOX", "")))
+    # EPOCH is the older name of EQUINOX, but also dates an observation.
+    epoch = "1950" if header.get("EPOCH") == 1950 else ""
+    year = re.search(r"\d{4}(\.\d+)?", str(header.get("EQUINOX", epoch)))
     if system == "ICRS" or not (year or system.startswith("FK4")):
         return None
     equinox = float(year[0]) if year else 1950.0
@@ -156,7 +159,7 @@ class VOTable(Reader):
             place, notes = _choose(document, tables, "table", self.table)
             table = RawTable.from_astropy(elements[place].to_table(use_names_over_ids=True))
         if any(info.value == "OVERFLOW" for info in parsed.iter_info()):
-            notes.append("the service that wrote it stopped at its row limit, so rows are missing.")
+            notes.append(CUT_OFF)
         return replace(_with_systems(table, elements[place].fields, parsed), notes=notes)
 
 

@@ -13,7 +13,8 @@ GAPS = "  "
 # A spreadsheet's #N/A begins a row, not a comment.
 _COMMENT = re.compile(r'\s*(?:"?#(?!(?:N/A|VALUE!|DIV/0!|REF!|NUM!|NAME\?))#*|%+|//+|```)')
 _RULER = re.compile(
-    r'[\s|;,"]*+|(?=.*?(?:[-=_─]{3}|\+-))[-=_─\s|+:;,"]*+|\s*+\\(?:hline|\w*rule|(?:start|end)data|end\{).*'
+    r'[\s|;,"]*+|(?=.*?(?:[-=_─]{3}|\+-))[-=_─\s|+:;,"]*+|\*{20,}|'
+    r"\s*+\\(?:hline|\w*rule|(?:start|end)data|end\{).*"
 )
 _DATE_AND_CLOCK = re.compile(r"(?<=\d{4}-\d\d-\d\d) (?=\d\d:\d\d)")
 _GAP = re.compile(r"\s*\t\s*|\s{2,}")
@@ -41,6 +42,7 @@ def split(line: str, delimiter: str) -> list[str]:
         return _GAP.split(line.strip())
     if delimiter == "&":
         line = line.rstrip().removesuffix("\\\\").replace("$", "")
+        line = re.sub(r"(?<![^&\s])--(?=\d)", "-", line)
     cells = line.split(delimiter)
     if '"' in line and len(line) < csv.field_size_limit():
         cells = next(csv.reader([line.replace("\0", " ")], delimiter=delimiter, skipinitialspace=True))

@@ -17,13 +17,15 @@ _NUMBER = re.compile(
     r"[-+−–]?(\d++[.,]?\d*+|[.,]\d++)([eE][-+]?\d+)?|[-+−–]?\d\d?[ :hd°]\d\d[ :m'][\d.]+[s\"]?"
 )
 _PROSE = frozenset(("and", "the", "of", "are", "is", "with", "from", "for", "to", "has", "in"))
-_LEAD = re.compile(r"(?i)\s*(columns?|fields?|format|header|cols)\s*[:=]")
+_LEAD = re.compile(r"(?i)\s*(columns?|fields?|format|header|cols|units)\s*[:=]")
+_COLUMN_NUMBERS = re.compile(r"\W*\(1\)(?:[\s,;|&]+\(\d+\))+\W*")
 _NAME = re.compile(
     r'"[^"]*"|(?:[^\s(\[]|\([^)]{0,60}\)|\[[^\]]{0,60}\]|[(\[])+(?: ?(?:\([^)]{0,60}\)|\[[^\]]{0,60}\]))*'
 )
 _UNIT = re.compile(
     r"(?i)[\[(\"]*(deg(rees?)?|°|rad(ians?)?|hours?|hrs?|hourangle|[hd]+:m+(:s+)?(\.s+)?|[hd] ?m ?s|"
-    r"(log10\(|log\()?[kmgtpez]?ev|mjd|utc|days?|arcmin|arcsec|mag|m?jy|mpc|km/s|[jb](2000|1950)|y{4}-m+-d+.*)[\])\"]*"
+    r"(log10\(|log\()?((10\^|1e)\d\d ?)?[kmgtpez]?ev|mjd|utc|days?|arcmin|arcsec|mag|m?jy|mpc|km/s|"
+    r"(deg,? \(?)?[jb](2000|1950)(\.0)?|(?<=\()(2000|1950)(\.0)?|y{4}-m+-d+.*)[\])\"]*"
 )
 
 GivesDirection = Callable[[Sequence[str]], bool]
@@ -56,8 +58,7 @@ def readings(text: str, delimiters: Sequence[str] = ()) -> Iterator[tuple[str, l
     """The ways to see a line as column names, each with its delimiter."""
     if len(text) > _MAX_COLUMNS * 50:
         return
-    if lead := _LEAD.match(text):
-        text = " " * lead.end() + text[lead.end() :]
+    text = _without_lead(text)
     for delimiter in delimiters or (*sorted(_DELIMITERS, key=text.count, reverse=True), BLANKS, GAPS):
         if delimiter == BLANKS:
             ways = _ways_by_blanks(text)
@@ -66,6 +67,11 @@ def readings(text: str, delimiters: Sequence[str] = ()) -> Iterator[tuple[str, l
         for names in ways:
             if 2 <= len(names) <= _MAX_COLUMNS and not _PROSE.intersection(names):
                 yield delimiter, names
+
+
+def _without_lead(text: str) -> str:
+    lead = _LEAD.match(text)
+    return " " * lead.end() + text[lead.end() :] if lead else text
 
 
 def _ways_by_blanks(text: str) -> list[list[str]]:
@@ -141,9 +147,9 @@ def _sample(utf8: bytes, after: Line) -> list[str]:
 def _header(utf8: bytes, line: Line, delimiter: str, names: list[str]) -> Header:
     last, units_line = line, None
     for below in islice(lines_from(utf8, line.end, line.number + 1), _MAX_PREAMBLE_LINES):
-        if units_line is None and below.number <= line.number + 2 and _is_units(below.text, delimiter):
-            units_line = below
-        elif not below.is_comment and not is_ruler(below.text):
+        if units_line is None and below.number <= line.number + 2 and is_units(below.text, delimiter):
+            units_line = replace(below, text=_without_lead(below.text))
+        elif not below.is_comment and not is_ruler(below.text) and not _COLUMN_NUMBERS.fullmatch(below.text):
             break
         last = below
     sample = _sample(utf8, last)
@@ -155,10 +161,27 @@ def _header(utf8: bytes, line: Line, delimiter: str, names: list[str]) -> Header
         rows_by = delimiter
     units = _units(units_line, line, delimiter, len(names)) if units_line else []
     header = Header(names, Dialect(rows_by, len(names)), line, last, sample, units)
+    if _has_row_numbers(header):
+        return replace(
+            header, names=["", *names], units=["", *units], dialect=Dialect(rows_by, len(names) + 1)
+        )
     return _with_cuts(header) if rows_by in (BLANKS, GAPS) else _without_spare_columns(header)
 
 
-def _is_units(text: str, delimiter: str) -> bool:
+def _has_row_numbers(header: Header) -> bool:
+    """Whether rows begin with a number that has no name, as R's write.table has it."""
+    rows = header.sample[:20]
+    return (
+        bool(rows)
+        and header.line.text.startswith('"')
+        and all(
+            re.match(r'"\d+"', row) and len(split(row, header.dialect.delimiter)) == len(header.names) + 1
+            for row in rows
+        )
+    )
+
+
+def is_units(text: str, delimiter: str) -> bool:
     cells = split(text, delimiter)[:_MAX_COLUMNS]
     if "-" in cells and {*cells} <= {"-", ""}:
         return True
@@ -228,4 +251,12 @@ def _with_cuts(header: Header) -> Header:
         if gaps.count(max(gaps)) > 1:
             return header
         cuts.append(bands[left + gaps.index(max(gaps)) + 1][0])
-    return replace(header, dialect=replace(header.dialect, cuts=tuple(cuts)))
+    # pandas prints its index under no name, two spaces or more before the first column.
+    if (
+        owners[0] == 1
+        and bands[1][0] - bands[0][1] >= 2
+        and all(row[: bands[1][0]].strip().isdigit() for row in rows)
+    ):
+        header = replace(header, names=["", *header.names], units=["", *header.units])
+        cuts.insert(0, bands[1][0])
+    return replace(header, dialect=replace(header.dialect, width=len(header.names), cuts=tuple(cuts)))

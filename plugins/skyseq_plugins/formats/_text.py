@@ -14,10 +14,13 @@ from skyseq_plugins.formats._header import (
     find_header,
     guess_header,
     is_row,
+    is_units,
     numbered_header,
     readings,
 )
 from skyseq_plugins.formats._lines import lines_from, refuse_long_lines
+
+CUT_OFF = "the service that wrote it stopped at its row limit, so rows are missing."
 
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _CERTAIN_DECIMAL = r"[-+−]?(?:(?:0|\d{{4,}}){0}\d+|\d+{0}(?:\d\d?|\d{{4,}}))(?:[eE][-+]?\d+)?"
@@ -25,6 +28,9 @@ _COMMA, _POINT = (re.compile(_CERTAIN_DECIMAL.format(mark)) for mark in (",", r"
 _VIZIER_COLUMN = re.compile(r"^#Column\t([^\t]+)\t[^\t]*\t([^\t\n]*)", re.MULTILINE)
 _NUMBERED = tuple(f"col{place}" for place in range(1, 100))
 _TOTAL = re.compile(rb"(?i)((grand )?totals?|sum|mean|average):?")
+_IN_OTHER_UNITS = re.compile(
+    r"(?i)\bradians?\b|\bunits?\W+rad\b|\b(RA|ascension)\b.{0,20}\b(decimal )?hours\b"
+)
 _FIGURES = re.compile(r"(?<![\w(])\d")
 
 
@@ -70,7 +76,7 @@ class Text(Reader):
             [*_rows_above(document, header), *body.malformed],
             frame=_declared_equinox(header, preamble),
             decimal_comma=self.decimal == "," if self.decimal else _has_decimal_commas(header),
-            notes=asides.notes(),
+            notes=[*asides.notes(), *_remarked_units(header, preamble)],
         )
 
     def _header(self, document: Document) -> Header | None:
@@ -94,7 +100,8 @@ def distinct(names: Iterable[str]) -> list[str]:
 
 
 def _unit(unit: str, *, is_vizier: bool) -> str:
-    if re.fullmatch(r"\W*(?:[JB]?(?:2000|1950)|ICRS)?\W*", unit) and "°" not in unit:
+    unit = re.sub(r"[,(\s]*\b(?:[JB]?(?:2000|1950)(?:\.0)?|ICRS)\)?$", "", unit)
+    if re.fullmatch(r"\W*", unit) and "°" not in unit:
         return ""
     # At the CDS, brackets round a unit mean its logarithm.
     return f"log10({unit[1:-1]})" if is_vizier and unit.startswith("[") else unit
@@ -103,10 +110,24 @@ def _unit(unit: str, *, is_vizier: bool) -> str:
 def _declared_equinox(header: Header, preamble: str) -> str | None:
     """B1950, if the lines above the rows name that equinox and no other."""
     remarks = re.sub(r"(?m)^#(Column|INFO)\t.*", "", preamble).replace(header.line.text.strip(), "", 1)
-    is_named = re.search(r"(?i)\bB ?1950(?![-+]\d)|\b(equinox|epoch)\W+1950|\bFK4\b|\(1950\.0\)", remarks)
+    is_named = re.search(
+        r"(?i)\bB ?1950(?![-+]\d| name)|\b(equinox|epoch)\W+1950|\bFK4\b|\(1950(\.0)?\)", remarks
+    )
     if is_named and not re.search(r"(?i)J ?2000|\bICRS\b|FK5\b|converted|precessed", remarks):
         return "B1950"
     return None
+
+
+def _remarked_units(header: Header, preamble: str) -> list[str]:
+    """Prose is too loose to take a unit from, and too telling to pass over."""
+    remarks = preamble.replace(header.line.text.strip(), "", 1)
+    found = _IN_OTHER_UNITS.search(remarks)
+    is_stated = any(header.units) or re.search(r"(?i)rad|hour|deg|[(\[]h", header.line.text)
+    if not found or is_stated:
+        return []
+    return [
+        f"its header says {found[0]!r}, which skyseq does not act on. Set units if that is of a direction."
+    ]
 
 
 def _has_decimal_commas(header: Header) -> bool:
@@ -143,19 +164,21 @@ class _Asides:
     def __init__(self, document: Document, header: Header) -> None:
         self._document, self._header = document, header
         self._names = [name.lower() for name in header.names if name]
-        self._hidden_rows = [
-            line.number
-            for line in lines_from(
-                document.utf8[header.line.end : header.last.end], 0, header.line.number + 1
-            )
-            if line.is_comment and self._is_row(line.text)
-        ]
+        below = list(lines_from(document.utf8[header.line.end : header.last.end], 0, header.line.number + 1))
+        self._below_header = {line.text.strip() for line in below}
+        self._hidden_rows = [line.number for line in below if line.is_comment and self._is_row(line.text)]
+        self._repeated_at = -2
 
     def is_header(self, number: int, line: str) -> bool:
         """Files that were joined repeat their header. Another one would give the cells other meanings."""
         comment = comment_in(line)
         text = line if comment is None else comment
         if text.strip() == self._header.line.text.strip():
+            self._repeated_at = number
+            return True
+        if number - self._repeated_at <= 2 and is_units(text, self._header.dialect.delimiter):
+            if text.strip() not in self._below_header:
+                raise self._second_table(number, "units")
             return True
         if comment is not None and self._is_row(text):
             self._hidden_rows.append(number)
@@ -167,11 +190,14 @@ class _Asides:
             if names == self._names:
                 return True
             if len(names) == len(self._names) and self._document.gives_direction(found):
-                raise InputError(
-                    f"{self._document.name}, line {number}: a second table begins, with other columns than "
-                    f"those of line {self._header.line.number}. Give each table a file of its own."
-                )
+                raise self._second_table(number, "columns")
         return False
+
+    def _second_table(self, number: int, what: str) -> InputError:
+        return InputError(
+            f"{self._document.name}, line {number}: a second table begins, with other {what} than "
+            f"that of line {self._header.line.number}. Give each table a file of its own."
+        )
 
     def _is_row(self, text: str) -> bool:
         return is_row(text) and len(self._header.dialect.cells(text)) == len(self._header.names)
@@ -181,6 +207,8 @@ class _Asides:
         if rows := self._hidden_rows:
             more = f" and {len(rows) - 1} more" if len(rows) > 1 else ""
             notes.append(f"rows that begin like a comment were left out: line {rows[0]}{more}.")
+        if re.search(rb"(?im)^#INFO\b.*(truncated|overflow)", data[-4096:]):
+            notes.append(CUT_OFF)
         if not data.isascii() and b"\0" not in data[:8] and "\ufffd" in data.decode(errors="replace"):
             notes.append("it is not in UTF-8, so letters beyond ASCII were read as Windows-1252.")
         return notes

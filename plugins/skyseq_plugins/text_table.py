@@ -10,6 +10,8 @@ from skyseq import DataFile
 _MINUS_SIGNS = str.maketrans("−–‐‑", "----")
 _DATE_AND_TIME = re.compile(r"(\d{4}-\d\d-\d\d) (?=\d\d:\d\d)")
 _STARTS_LIKE_A_NUMBER = re.compile(r"[-+]?(\.?\d|nan$|inf$)", re.IGNORECASE)
+# A spreadsheet's error, such as #N/A or #DIV/0!, is a cell and not a comment.
+_COMMENT = re.compile(r"#(?!N/A\b|NV\b|[A-Z/0]+[!?])")
 
 
 @dataclass(frozen=True)
@@ -38,7 +40,7 @@ def read_rows(file: DataFile, columns: dict[str, str]) -> list[Row]:
     text = file.data.decode("utf-16" if utf16 else "utf-8-sig", errors="replace").translate(_MINUS_SIGNS)
     rows, comment = [], []
     for line, content in enumerate(re.split(r"\r\n|\r|\n", text), start=1):
-        data, _, remark = content.partition("#")
+        data, remark, *_ = *_COMMENT.split(content, maxsplit=1), ""
         if any(cells := _split(data)):
             rows.append(Row(f"{file.name}, line {line}", cells))
         elif remark.strip() and not rows:
@@ -59,16 +61,31 @@ def read_rows(file: DataFile, columns: dict[str, str]) -> list[Row]:
             f"{rows[0].place}: has {width} cells. Give just the columns {', '.join(columns)}, "
             "or a header with those names."
         )
-    return [Row(row.place, [row.cells[column] for column in order]) for row in rows]
+    return _with_points([Row(row.place, [row.cells[column] for column in order]) for row in rows])
+
+
+def _with_points(rows: list[Row]) -> list[Row]:
+    """Decimal commas as points, unless a comma or a point might instead stand between thousands."""
+    cells = [(row.place, cell) for row in rows for cell in row.cells]
+    commas = [(place, cell) for place, cell in cells if "," in cell]
+    if commas and (
+        any(re.fullmatch(r"[-+]?\d*\.\d+", cell) for _, cell in cells)
+        or all(re.fullmatch(r"[-+]?[1-9]\d{0,2},\d{3}", cell) for _, cell in commas)
+    ):
+        raise ValueError(
+            f"{commas[0][0]}: the comma in {commas[0][1]!r} could mark decimals or thousands. "
+            "Write every number with a decimal point, and no mark between thousands."
+        )
+    return [Row(row.place, [cell.replace(",", ".") for cell in row.cells]) for row in rows]
 
 
 def _split(line: str) -> list[str]:
     line = _DATE_AND_TIME.sub(r"\1T", line.strip())
     if ";" in line:
         # Spreadsheets part cells with semicolons where the comma is the decimal mark.
-        cells = line.replace(",", ".").split(";")
+        cells = line.split(";")
     elif re.fullmatch(r"[^\s,]+(,\d[^\s,]*)?(\s+[^\s,]+(,\d[^\s,]*)?)+", line) and "\t" in line:
-        cells = line.replace(",", ".").split()
+        cells = line.split()
     else:
         cells = line.split(",") if "," in line else re.sub(r"\s+(?=[\[(])", "", line).split()
     return [cell.strip().strip("\"'") for cell in cells]

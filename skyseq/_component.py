@@ -7,10 +7,17 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, ClassVar, Self, TypeVar
 
-from pydantic import BaseModel, ConfigDict, ValidationError, ValidationInfo, model_validator
+from pydantic import (
+    BaseModel,
+    ConfigDict,
+    PydanticUserError,
+    ValidationError,
+    ValidationInfo,
+    model_validator,
+)
 from pydantic_core import CoreSchema, PydanticCustomError, core_schema
 
-from skyseq._errors import PrescriptionError, suggest
+from skyseq._errors import PluginError, PrescriptionError, suggest
 from skyseq._mistakes import explain
 from skyseq._registry import Registry
 
@@ -44,9 +51,16 @@ class Context:
     folder: Path = field(default_factory=Path)
     files: dict[str, bytes] = field(default_factory=dict)
 
+    def path(self, name: str | PathLike[str]) -> Path:
+        try:
+            return self.folder / Path(name).expanduser()
+        except RuntimeError:
+            # A name such as ~old.csv, which is no user's home.
+            return self.folder / name
+
     def file(self, name: str) -> DataFile:
         if name not in self.files:
-            path = self.folder / Path(name).expanduser()
+            path = self.path(name)
             try:
                 if path.stat().st_size > MAX_FILE_BYTES:
                     raise ValueError(f"{path} is larger than the limit of {MAX_FILE_BYTES >> 20} MiB.")
@@ -111,6 +125,8 @@ class Component(Options):
     def _from_value(cls, value: Any, handler: Callable[[Any], Self], context: Context | None) -> Self:
         if "hook" not in vars(cls):
             return super()._from_value(value, handler, context)
+        if isinstance(value, type):
+            raise ValueError(f"{value.__name__} is a class. Give an instance: {value.__name__}().")
         value = cls.adapt(value)
         if isinstance(value, cls):
             return value
@@ -135,3 +151,5 @@ def validate(model: type[Table], value: Any, context: Context | None = None, ori
         return model.model_validate(value, context=context or Context())
     except ValidationError as error:
         raise PrescriptionError(explain(error, origin)) from error
+    except PydanticUserError as error:
+        raise PluginError(f"A plugin declares its options wrongly: {error.message}") from error

@@ -14,15 +14,17 @@ from numpy.typing import ArrayLike, NDArray
 from skyseq import _clock
 from skyseq._arrays import Flags, Floats, Ints, Objects
 from skyseq._clock import NO_TIME
-from skyseq._errors import InputError
-from skyseq._quantities import to_iso
+from skyseq._errors import InputError, suggest
+from skyseq._quantities import as_floats, to_iso
+
+_UNITS = {"ra_deg": "deg", "dec_deg": "deg", "energy_eev": "EeV", "zenith_deg": "deg"}
 
 
 @dataclass(frozen=True, slots=True, kw_only=True)
 class Event:
     """One arrival direction, in ICRS. `time` is ISO text in UTC, or a bare date.
 
-    `fields` holds the event's other columns, which ``where`` can cut on.
+    `fields` holds the event's other columns, which ``where`` can cut on. Quantities and Times are converted.
     """
 
     ra_deg: float
@@ -36,8 +38,18 @@ class Event:
     fields: Mapping[str, Any] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
+        for name, unit in _UNITS.items():
+            value = getattr(self, name)
+            if type(value) is not float and (value is not None or name in ("ra_deg", "dec_deg")):
+                if (number := as_floats(value, name, unit)).ndim:
+                    raise InputError(f"An Event has one {name}. For many events, use a Table or a SkyCoord.")
+                object.__setattr__(self, name, float(number))
         if not (-360 <= self.ra_deg <= 360 and -90 <= self.dec_deg <= 90):
             raise InputError(f"RA {self.ra_deg}°, Dec {self.dec_deg}° is not a direction on the sky.")
+        if self.ra_deg < 0:
+            object.__setattr__(self, "ra_deg", self.ra_deg + 360)
+        if self.id is not None and not (self.id and type(self.id) is str):
+            object.__setattr__(self, "id", str(self.id) or None)
         if self.time is not None and not isinstance(self.time, str):
             object.__setattr__(self, "time", to_iso(self.time))
 
@@ -131,20 +143,23 @@ class EventList:
         **columns: Any,
     ) -> EventList:
         """A list from arrays named as its attributes. A single value fills its column."""
-        ra, dec = (np.atleast_1d(np.asarray(angle, dtype=float)) for angle in (ra_deg, dec_deg))
+        ra, dec = (np.atleast_1d(as_floats(angle, "A direction", "deg")) for angle in (ra_deg, dec_deg))
         if ra.shape != dec.shape or not np.all((abs(ra) <= 360) & (abs(dec) <= 90)):
             raise InputError("ra_deg and dec_deg must be of one length, and directions on the sky.")
         if mjd is not None:
-            unix_us = np.rint((np.asarray(mjd) - _clock.UNIX_EPOCH_MJD) * _clock.DAY_US)
+            unix_us = np.rint((as_floats(mjd, "mjd", "d") - _clock.UNIX_EPOCH_MJD) * _clock.DAY_US)
             unix_us = np.where(np.isnan(unix_us), NO_TIME, unix_us)
             columns["tai_us"] = _clock.tai_from_unix(unix_us.astype(np.int64))
         columns.setdefault("line", np.arange(1, len(ra) + 1))
-        filled = {
-            name: np.broadcast_to(np.asarray(columns.pop(name, blank), dtype=dtype), ra.shape)
-            for name, (blank, dtype) in _BLANKS.items()
-        }
         reading = columns.pop("_reading", _NOTHING_READ)
-        return cls(ra, dec, **filled, **columns, fields=fields or {}, _reading=reading)
+        if unknown := [name for name in columns if name not in _BLANKS]:
+            raise InputError(f"There is no column {unknown[0]!r}. {suggest(unknown[0], [*_BLANKS, 'mjd'])}")
+        filled = {name: _column(name, columns.get(name, _BLANKS[name][0]), len(ra)) for name in _BLANKS}
+        if isinstance(fields, dict):
+            fields = {
+                name: as_field(each) if isinstance(each, list) else each for name, each in fields.items()
+            }
+        return cls(ra, dec, **filled, fields=fields or {}, _reading=reading)
 
     @classmethod
     def from_events(cls, events: Sequence[Event]) -> EventList:
@@ -252,6 +267,15 @@ class _LazyFields(Mapping[str, NDArray[Any]]):
 
     def __len__(self) -> int:
         return len(self._fields)
+
+
+def _column(name: str, given: Any, size: int) -> NDArray[Any]:
+    values = as_floats(given, name, _UNITS[name]) if name in _UNITS else np.asarray(given, _BLANKS[name][1])
+    if values.shape not in ((), (1,), (size,)):
+        raise InputError(f"{name} has {values.size} values for {size} events.")
+    if name == "id" and set(map(type, values.flat)) - {str, type(None)}:
+        values = np.array([None if each is None else str(each) for each in values.flat], dtype=object)
+    return np.broadcast_to(values, size)
 
 
 def event_tai_us(event: Event) -> int:

@@ -6,9 +6,12 @@ from collections.abc import Callable
 from datetime import date
 from typing import Annotated, Any
 
+import numpy as np
 from pydantic import BeforeValidator
 
 from skyseq import _clock
+from skyseq._arrays import Floats
+from skyseq._errors import InputError
 
 _MINUS_SIGNS = str.maketrans("−–‐‑", "----")
 _AMOUNT = re.compile(r"\s*([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*([^\d\s.,].*?)\s*")
@@ -39,10 +42,26 @@ to_eev = _in_unit("EeV", "an energy", "55 EeV")
 to_seconds = _in_unit("s", "a duration", "24 h")
 
 
+def as_floats(values: Any, name: str, unit: str = "") -> Floats:
+    """A Python caller's numbers in `unit`. NumPy alone would drop a Quantity's unit, and a column's mask."""
+    try:
+        numbers = np.asarray(values, dtype=float)
+        if (given := getattr(values, "unit", None)) is not None:
+            numbers = np.asarray(given.to(unit, numbers))
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{name} must be numbers{f' in {unit}, or a Quantity' * bool(unit)}: {error}"
+        ) from None
+    mask = getattr(values, "mask", None)
+    return np.where(mask, np.nan, numbers) if isinstance(mask, np.ndarray | np.bool_) else numbers
+
+
 def to_iso(value: Any) -> str:
     """ISO text for a TOML date, a datetime, an astropy Time or text. A bare date stays one."""
     if isinstance(value, date):
         return value.isoformat()
+    if isinstance(value, np.datetime64):
+        return str(value)
     if hasattr(value, "utc"):
         from astropy.utils import iers
 
@@ -50,7 +69,7 @@ def to_iso(value: Any) -> str:
             return str(type(value)(value, precision=6).utc.isot)
     if isinstance(value, str):
         return value.strip()
-    raise ValueError(f"{value!r} is not a time. Write it like 2010-01-01T00:00:00Z.")
+    raise InputError(f"{value!r} is not a time. Write it like 2010-01-01T00:00:00Z.")
 
 
 def to_tai_us(value: Any) -> int:

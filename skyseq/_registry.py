@@ -1,7 +1,9 @@
 """Load plugins, and find the components that they offer by name."""
 
 import hashlib
+import inspect
 import sys
+import traceback
 import types
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -41,7 +43,6 @@ class Registry:
     """The installed plugins, and any more given as objects, modules or paths of Python files."""
 
     def __init__(self, plugins: Iterable[object] = ()) -> None:
-        self.extra = tuple(plugins)
         self.manager = pluggy.PluginManager("skyseq")
         self.manager.add_hookspecs(hookspecs)
         self.info: dict[str, PluginInfo] = {}
@@ -53,15 +54,22 @@ class Registry:
             except Exception as error:
                 raise PluginError(f"The installed plugin {point.name} did not load: {error!r}") from error
             self.register(plugin, PluginInfo(point.name, point.dist.version if point.dist else "unknown"))
-        for plugin in self.extra:
+        for plugin in as_plugins(plugins):
             loaded = _import_file(Path(plugin)) if isinstance(plugin, str | PathLike) else plugin
             self.register(loaded, describe(loaded))
+            if not self.manager.get_hookcallers(loaded):
+                raise PluginError(
+                    f"The plugin {describe(loaded).name} has no hook, so it does nothing. Mark a function "
+                    "such as skyseq_priors() or skyseq_decision(decision) with @skyseq.hookimpl. In a file, "
+                    "it must stand outside any class."
+                )
         for hook in COMPONENT_HOOKS:
             self._components[hook] = self._collect(hook)
 
     def register(self, plugin: object, info: PluginInfo) -> None:
         if isinstance(plugin, type):
-            raise PluginError(f"The plugin {info.name} is a class. Pass an instance: {info.name}().")
+            name = plugin.__name__
+            raise PluginError(f"The plugin {name} is a class. Pass an instance: {name}().")
         if self.manager.is_registered(plugin):
             return
         name = f"{info.name} ({len(self.info)})" if info.name in self.info else info.name
@@ -88,12 +96,18 @@ class Registry:
         for hook in marked:
             if hook not in known:
                 raise PluginError(f"The plugin {name} has an unknown hook {hook!r}. {suggest(hook, known)}")
-            implementation = getattr(self.manager.hook, hook).get_hookimpls()
-            if any(each.wrapper or each.hookwrapper for each in implementation):
-                raise PluginError(f"The plugin {name} wraps {hook}. Each plugin is called on its own.")
-        for hook in known:
-            if hook not in marked and callable(getattr(plugin, hook, None)):
-                raise PluginError(f"The plugin {name} has {hook} without @skyseq.hookimpl. Add that line.")
+            for each in getattr(self.manager.hook, hook).get_hookimpls():
+                if each.wrapper or each.hookwrapper:
+                    raise PluginError(f"The plugin {name} wraps {hook}. Each plugin is called on its own.")
+                if inspect.iscoroutinefunction(each.function):
+                    raise PluginError(
+                        f"The plugin {name} has an async {hook}, which nothing awaits. Use def."
+                    )
+        for hook in (each for each in dir(plugin) if each.startswith("skyseq_")):
+            function = getattr(plugin, hook)
+            if callable(function) and not hasattr(function, "skyseq_impl"):
+                fix = "Add that line." if hook in known else f"Nor is it a hook. {suggest(hook, known)}"
+                raise PluginError(f"The plugin {name} has {hook} without @skyseq.hookimpl. {fix}")
 
     def _collect(self, hook: str) -> dict[str, Any]:
         found: dict[str, Any] = {}
@@ -118,6 +132,23 @@ class Registry:
                 found[kind] = member
                 self._owners[member] = info
         return found
+
+
+def as_plugins(plugins: Iterable[object]) -> list[object]:
+    if isinstance(plugins, str) or not isinstance(plugins, Iterable):
+        raise PluginError(f"plugins must be a list, as in plugins=[{plugins!r}].")
+    return list(plugins)
+
+
+def place_in_plugin(error: BaseException | None) -> str | None:
+    """The line of a plugin's file at which an error, or its cause, arose."""
+    place = None
+    while error is not None:
+        for frame, line in traceback.walk_tb(error.__traceback__):
+            if "__digest__" in frame.f_globals:
+                place = f"{frame.f_globals['__file__']}, line {line}"
+        error = error.__cause__
+    return place
 
 
 def describe(plugin: object) -> PluginInfo:

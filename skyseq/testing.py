@@ -117,6 +117,8 @@ def check_null(
     An event's p0 must also stay the same in a replay, among other events, and wherever the event falls.
     The arguments are written as in a prescription.
     """
+    if events < 100:
+        raise PrescriptionError("events must be at least 100: fewer would show nothing.")
     observatory = {"exposure": exposure, "null": null}
     prescription = Prescription(
         radius=radius, catalog={"sources": sources}, observatory={"checked": observatory}
@@ -139,7 +141,7 @@ def check_null(
         raise AssertionError("A replay gives an event another p0. It must not depend on the other events.")
     if not _close(site.p0(second, 0), p0):
         raise AssertionError(
-            "An event's p0 changes when `draw` gives it a new direction. It must not know where it fell."
+            "p0 changes when `draw` gives an event a new direction. It must not know where the event fell."
         )
     hit = region.contains(first.ra_deg, first.dec_deg)
     _check_rate(hit, p0, "all events")

@@ -30,6 +30,18 @@ def test_p0(cli, files):
     assert "no exposure" in printed.err
 
 
+def test_p0_says_if_the_prescription_cannot_run(cli, write):
+    printed = cli("p0", write("p.toml", TOML.replace("alpha", "p1 = 1e-4, alpha")), "--json")
+    assert printed.json["p0"] > 1e-4
+    assert "cannot run. test marginalized: p1 = 0.0001 is below p0" in printed.err
+
+
+def test_what_a_plugin_prints_stays_out_of_the_json(cli, files, write):
+    plugin = write("loud.py", "import skyseq\n@skyseq.hookimpl\ndef skyseq_end(): print('done')")
+    printed = cli("run", *files, "--json", "--plugin", plugin)
+    assert (printed.json["n"], "done" in printed.err) == (2, True)
+
+
 def test_init_writes_a_prescription_that_works_and_replaces_nothing(cli, tmp_path):
     path = tmp_path / "my.toml"
     assert cli("init", path).code == 0
@@ -81,6 +93,9 @@ def test_bad_rows_are_refused_unless_skipped(cli, files, write):
         (["run", "{p}", "{e}", "--table", "{e}"], "also an input"),
         (["run", "{p}", "{e}", "--table", "out.xlsx"], ".ecsv, .csv or .fits"),
         (["run", "{p}", "{e}", "--report", "no/such/folder/r.html"], "no folder"),
+        (["run", "{p}", "{e}", "--report", "."], "is a folder"),
+        (["run", "{p}", "{e}", "--seed", "3"], "would unblind"),
+        (["ratio", "--n", "3", "--k", "1", "--p0", "0.1", "--option", "kind=wald"], "its own flag"),
         (["ratio", "--n", "3", "--k", "4", "--p0", "0.1"], "k ≤ n"),
         (["ratio", "--n", "3", "--k", "1", "--p0", "nan"], "p0"),
         (["ratio", "--n", "3", "--k", "1", "--p0", "0.1", "--kind", "wald"], "Give p1"),

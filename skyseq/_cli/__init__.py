@@ -67,8 +67,14 @@ def main(arguments: list[str] | None = None) -> None:
         app(arguments, prog_name="skyseq")
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except (SkyseqError, OSError) as error:
-        print(f"error: {error}", file=sys.stderr)
+    except Exception as error:
+        from skyseq._registry import place_in_plugin
+
+        place, is_mistake = place_in_plugin(error), isinstance(error, SkyseqError | OSError)
+        if not (is_mistake or place):
+            raise
+        message = str(error) if is_mistake else f"A plugin raised {error!r}"
+        print(f"error: {message}" + (f"\n  at {place}" if place else ""), file=sys.stderr)
         raise SystemExit(2) from None
     finally:
         logger.removeHandler(notices)

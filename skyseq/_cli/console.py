@@ -38,6 +38,10 @@ def parse_options(pairs: Iterable[str] | None) -> dict[str, Any]:
         try:
             options[key] = tomllib.loads(f"value = {value}")["value"]
         except tomllib.TOMLDecodeError:
+            if value.startswith(("{", "[")):
+                raise SkyseqError(
+                    f"--option {key} is not TOML. Write it like 'prior={{kind=\"beta\", a=1, b=2}}'."
+                ) from None
             options[key] = value
     return options
 
@@ -48,6 +52,8 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> Non
     for path in filter(None, outputs):
         if path.resolve() in taken:
             raise SkyseqError(f"{path} is also an input or another output. Write to another name.")
+        if path.is_dir():
+            raise SkyseqError(f"{path} is a folder. Name a file in it.")
         if not path.absolute().parent.is_dir():
             raise SkyseqError(f"Cannot write {path}: there is no folder {path.parent}.")
         taken.add(path.resolve())

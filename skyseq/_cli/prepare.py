@@ -11,6 +11,7 @@ from skyseq._cli.console import (
     Plugins,
     PrescriptionPath,
     TestOptions,
+    check_outputs,
     parse_options,
     print_json,
     print_table,
@@ -28,6 +29,7 @@ def init(
     """Write a commented prescription to start from."""
     from importlib.resources import files
 
+    check_outputs([path], ())
     try:
         with path.open("xb") as file:
             file.write(files("skyseq._prescription").joinpath("template.toml").read_bytes())
@@ -46,7 +48,8 @@ def p0(prescription: PrescriptionPath, plugin: Plugins = None, as_json: Json = F
 
     with progress_bar("Computing p0"):
         setup = Setup(Prescription.read(prescription)._bind(plugin or ()))
-    for note in setup.notes():
+        notes = [*setup.notes(), *setup.obstacles()]
+    for note in notes:
         logging.getLogger("skyseq").warning("%s", note)
     cells, fingerprint = setup.cells, setup.bound.fingerprint
     # The threshold does not change p0, so a scan of thresholds alone still has just one.
@@ -86,7 +89,10 @@ def ratio(
 
     from skyseq.stats import ln_ratio
 
-    options = parse_options(option) | ({} if p1 is None else {"p1": p1})
+    options = parse_options(option)
+    if clash := options.keys() & {"n", "k", "p0", "kind", "plugins", *(() if p1 is None else ("p1",))}:
+        raise SkyseqError(f"Give {min(clash)} by its own flag alone, and not by --option.")
+    options |= {} if p1 is None else {"p1": p1}
     value = ln_ratio(n, k, p0, kind=kind, plugins=plugin or (), **options)
     if as_json:
         print_json({"kind": kind, "n": n, "k": k, "p0": p0, **options, "ln_ratio": value})

@@ -1,5 +1,7 @@
 """Commands that analyse events: run and demo."""
 
+import sys
+from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -15,6 +17,7 @@ from skyseq._cli.console import (
     progress_bar,
     say,
 )
+from skyseq._errors import SkyseqError
 
 
 def run(
@@ -32,7 +35,7 @@ def run(
     scramble: Annotated[
         bool, typer.Option("--scramble", help="Rehearse: draw each direction anew under the null.")
     ] = False,
-    seed: Annotated[int, typer.Option(min=0, help="The seed for --scramble.")] = 0,
+    seed: Annotated[int | None, typer.Option(min=0, help="The seed for --scramble. Default: 0.")] = None,
     plugin: Plugins = None,
     as_json: Json = False,
 ) -> None:
@@ -40,15 +43,18 @@ def run(
     from skyseq import Analysis, Prescription
     from skyseq._engine.export import table_format
 
+    if seed is not None and not scramble:
+        raise SkyseqError("--seed without --scramble would unblind the analysis. Give both, or neither.")
     if table:
         table_format(table)
-    with progress_bar("Analysing") as progress:
+    # What a plugin prints must not spoil the JSON.
+    with progress_bar("Analysing") as progress, redirect_stdout(sys.stderr if as_json else sys.stdout):
         analysis = Analysis(
-            Prescription.read(prescription), plugin or (), scramble=seed if scramble else None
+            Prescription.read(prescription), plugin or (), scramble=(seed or 0) if scramble else None
         )
         named = [analysis._setup.split_name(file) for file in files]
         inputs = [prescription, *analysis.prescription._paths(), *(Path(file) for _, file in named)]
-        check_outputs([table, report], inputs)
+        check_outputs([table, report], [*inputs, *(plugin or ())])
         result = analysis.run(
             [{name: file} for name, file in named], skip_bad_rows=skip_bad_rows, progress=progress
         )
@@ -69,6 +75,7 @@ def demo(
     """Test two simulated skies, one with a signal and one without."""
     from skyseq import _demo
 
+    check_outputs([report], ())
     results = _demo.demo(seed)
     if as_json:
         print_json({key: result.to_dict() for key, result in results.items()})

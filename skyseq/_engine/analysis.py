@@ -14,14 +14,23 @@ from skyseq._engine.observers import Observers
 from skyseq._engine.records import Decision
 from skyseq._engine.result import Result, engine_result
 from skyseq._engine.setup import Cell, Setup
-from skyseq._errors import InputError
+from skyseq._errors import InputError, PrescriptionError
 from skyseq._events import Event, EventList
 from skyseq._prescription.prescription import Prescription
 
 
 def cells(prescription: Prescription, *, plugins: Iterable[object] = ()) -> tuple[Cell, ...]:
     """A prescription's p0, with no events and no tests: one cell, or one for each point of a scan."""
-    return tuple(Setup(prescription._bind(plugins)).cells)
+    return tuple(_setup(prescription, plugins).cells)
+
+
+def _setup(prescription: Prescription, plugins: Iterable[object]) -> Setup:
+    if not isinstance(prescription, Prescription):
+        raise PrescriptionError(
+            f"Give a Prescription, not a {type(prescription).__name__}: Prescription.read(path) for a file, "
+            "or Prescription(**keys)."
+        )
+    return Setup(prescription._bind(plugins))
 
 
 class Analysis:
@@ -35,9 +44,9 @@ class Analysis:
         self, prescription: Prescription, plugins: Iterable[object] = (), *, scramble: int | None = None
     ) -> None:
         self.prescription = prescription
-        bound = prescription._bind(plugins)
-        self._setup = Setup(bound)
-        self._engine = Engine(self._setup, None if scramble is None else np.random.default_rng(scramble))
+        self._setup = _setup(prescription, plugins)
+        bound, real = self._setup.bound, scramble is None or scramble is False
+        self._engine = Engine(self._setup, None if real else np.random.default_rng(scramble))
         self._observers = Observers(bound.registry, bound.plan.observer)
         self._history = History(len(bound.plan.test), with_sky=True)
         self._intake = Intake(self._setup)

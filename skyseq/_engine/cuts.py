@@ -15,6 +15,7 @@ from skyseq._events import BadRow, EventList
 from skyseq._prescription.plan import Observatory, Plan
 from skyseq._prescription.where import Condition, find_column
 from skyseq.reading._hints import ANGLE_ROLES
+from skyseq.reading._labels import label_of
 
 # A threshold and an energy given in different units can differ by a rounding error.
 ENERGY_SLACK = 1e-12
@@ -177,8 +178,8 @@ class Cuts:
                 raise InputError(f"{self._key}.where: in {events.file[0]} {error}") from None
             if name != key:
                 aliases[key] = events.fields[name]
-            harmless = not self._observatory.null.constant and roles.get(name) == "dec"
-            if roles.get(name) in ANGLE_ROLES and not harmless:
+            role = roles.get(name) or label_of(name).role
+            if role in ANGLE_ROLES and not (role in ("dec", "zenith") and self._observatory.scrambles_ra):
                 notes.append(
                     f"{self._key}.where.{key} cuts on direction, which p0 does not allow for: the result is "
                     "wrong unless the exposure has the same cut. A mask applies to events and p0 alike."

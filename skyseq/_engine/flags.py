@@ -1,6 +1,6 @@
 """The tests on bare hit/miss flags, with no sky."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from itertools import repeat
 from typing import Annotated, Any
 
@@ -19,6 +19,7 @@ from skyseq._errors import InputError, PrescriptionError
 from skyseq._events import BadRow
 from skyseq._prescription.meaning import components
 from skyseq._prescription.plan import Several
+from skyseq._quantities import as_floats
 from skyseq._registry import Registry
 from skyseq.stats import SequentialTest, Setting, Trials
 
@@ -106,14 +107,14 @@ class FlagAnalysis:
         return judged.decisions
 
     def _trials(self, hits: Any, p0: ArrayLike | None) -> Trials:
-        flags = np.asarray(hits if hasattr(hits, "__len__") else list(hits))
-        if flags.ndim != 1 or np.ma.is_masked(hits) or not np.isin(flags, (0, 1)).all():
+        flags = as_floats(list(hits) if isinstance(hits, Iterator) else hits, "The flags")
+        if flags.ndim != 1 or not np.isin(flags, (0, 1)).all():
             raise InputError(
                 "The flags must be a sequence of True and False, or of 1 and 0, with none missing."
             )
         if self._varying == (p0 is None):
             raise InputError("Give each event's p0 if, and only if, the analysis was made with varying=True.")
-        chances = np.asarray(self._plan.p0 if p0 is None else p0, dtype=float)
+        chances = as_floats(self._plan.p0 if p0 is None else p0, "p0")
         if chances.shape not in ((), flags.shape) or not np.all((chances >= 0) & (chances <= 1)):
             raise InputError("p0 must give one probability, from 0 to 1, for each flag.")
         return Trials.from_flags(flags.astype(bool), chances)

@@ -22,13 +22,11 @@ class History:
     def __init__(self, tests: int, with_sky: bool) -> None:
         self._with_sky = with_sky
         self._chunks: list[dict[str, NDArray[Any]]] = []
-        self._live: list[tuple[Trial, list[float], Event | None, int]] = []
+        self._live: list[tuple[Trial, list[float], Event, int]] = []
         self.set_aside: list[BadRow] = []
         self._store(Trials.from_trials([]), np.empty((tests, 0)), [], np.zeros(0, dtype=np.int64))
 
-    def add_one(
-        self, trial: Trial, ln_ratios: list[float], event: Event | None = None, site: int = 0
-    ) -> None:
+    def add_one(self, trial: Trial, ln_ratios: list[float], event: Event, site: int) -> None:
         self._live.append((trial, ln_ratios, event, site))
 
     def add_flags(self, trials: Trials, ln_ratio: Floats) -> None:

@@ -3,6 +3,8 @@
 import logging
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
+from hashlib import sha256
+from itertools import combinations
 from os import PathLike
 from typing import Any
 
@@ -73,6 +75,23 @@ def identities(events: EventList) -> Iterator[Identity]:
     )
 
 
+def _drop_copies(site: int, lists: list[EventList], known: set[tuple[int, bytes]]) -> int:
+    """Events with no id and no time cannot be recognised singly, but a whole list of them can."""
+    dropped = 0
+    for place, events in enumerate(lists):
+        if len(events) > 1 and events.tai_us[0] == NO_TIME and not events.id.astype(bool).any():
+            key = site, sha256(np.concatenate([events.ra_deg, events.dec_deg]).tobytes()).digest()
+            if key in known:
+                dropped, lists[place] = dropped + len(events), events[:0]
+            known.add(key)
+    return dropped
+
+
+def _is_array(given: Any) -> bool:
+    """A data frame, or an array of numbers or records: its items are neither paths nor events."""
+    return hasattr(given, "columns") or (isinstance(given, np.ndarray) and given.dtype.kind not in "OU")
+
+
 @dataclass
 class LeftOut:
     """What never reached the engine."""
@@ -88,6 +107,7 @@ class Intake:
         self._setup = setup
         self._seen = [Seen() for _ in setup.sites]
         self._retracted: list[set[str]] = [set() for _ in setup.sites]
+        self._anonymous: set[tuple[int, bytes]] = set()
         self._latest_us = NO_TIME
         self.left_out = LeftOut()
         self.readers: dict[type, object] = {}
@@ -124,10 +144,14 @@ class Intake:
                 f"{len(bad_rows):,} of the rows cannot be used:\n{list_rows(bad_rows)}\nMend them, or leave "
                 "them out with --skip-bad-rows (skip_bad_rows=True in Python)."
             )
+        anonymous = set(self._anonymous)
+        copies = sum(_drop_copies(index, own, anonymous) for index, own in enumerate(lists))
         parts, repeats, retracted = zip(
             *(self._distinct(index, own) for index, own in enumerate(lists)), strict=True
         )
         batch = Batch.by_time(parts, [site.name for site in self._setup.sites])
+        self._anonymous = anonymous
+        self._note_shared(lists)
         for index, own in enumerate(lists):
             self._seen[index].add_all(parts[index])
             self._retracted[index].update(*(events._reading.retracted for events in own))
@@ -140,7 +164,7 @@ class Intake:
             logger.warning("Skipping these rows:\n%s", list_rows(bad_rows))
         self.left_out.bad_rows += bad_rows
         self.left_out.retracted += sum(retracted)
-        self._repeated(sum(repeats) + sum(reading.repeats for reading in readings))
+        self._repeated(copies + sum(repeats) + sum(reading.repeats for reading in readings))
         if len(batch):
             tai_us = batch.column("tai_us")
             self._arrived(int(tai_us[0]), int(tai_us[-1]))
@@ -151,6 +175,8 @@ class Intake:
         if isinstance(given, EventList):
             index = setup.site_index(name, str(given.file[0]) if len(given) else "events")
             yield index, setup.sites[index].reread(given)
+        elif isinstance(given, Event):
+            yield from self._load([given], name)
         elif (
             isinstance(given, str | PathLike) or hasattr(given, "colnames") or hasattr(given, "transform_to")
         ):
@@ -159,7 +185,7 @@ class Intake:
         elif isinstance(given, Mapping) and name is None:
             for own_name, own in given.items():
                 yield from self._load(own, own_name)
-        elif isinstance(given, Iterable):
+        elif isinstance(given, Iterable) and not isinstance(given, Mapping | bytes) and not _is_array(given):
             loose: dict[int, list[Event]] = {}
             for each in given:
                 if isinstance(each, Event):
@@ -169,8 +195,8 @@ class Intake:
             yield from ((index, EventList.from_events(own)) for index, own in loose.items())
         else:
             raise InputError(
-                f"{given!r} is not an event list. Give a path, a Table, a SkyCoord or Event objects; for "
-                "bare hit/miss flags, use skyseq.FlagAnalysis."
+                f"Events cannot be given as {type(given).__name__}. Give a path, an astropy Table, a "
+                "SkyCoord or Event objects; for bare hit/miss flags, use skyseq.FlagAnalysis."
             )
 
     def _distinct(self, index: int, lists: list[EventList]) -> tuple[EventList, int, int]:
@@ -193,6 +219,18 @@ class Intake:
             rows = rows[[not seen.has(each) for each in identities(events[rows])]]
         unchanged = len(rows) == len(events) and np.array_equal(rows, np.arange(len(rows)))
         return events if unchanged else events[rows], repeats + standing - len(rows), ordered - standing
+
+    def _note_shared(self, lists: list[list[EventList]]) -> None:
+        """Observatories may share a list, as long as their cuts divide it between them."""
+        given = [(site, each) for site, own in zip(self._setup.sites, lists, strict=True) for each in own]
+        for (site, events), (other, theirs) in combinations(given, 2) if len(lists) > 1 else ():
+            if site is not other and len(events) and np.array_equal(events.ra_deg, theirs.ra_deg):
+                cut = site.cuts.fates(events).astype(bool) | other.cuts.fates(theirs).astype(bool)
+                if twice := np.count_nonzero(~cut):
+                    self.note(
+                        f"{site.name} and {other.name} were given the same list, and {twice:,} of its events "
+                        "pass the cuts of both. These count twice, which voids the error rates."
+                    )
 
     def _repeated(self, number: int) -> None:
         self.left_out.repeats += number

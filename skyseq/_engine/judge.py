@@ -28,7 +28,8 @@ class Track:
 
     def __init__(self, label: str, test: SequentialTest, settings: Sequence[Setting]) -> None:
         self.label, self.test, self.rule = label, test, Rule.of(test)
-        self.ratios = [start(test, setting, f"test {label}") for setting in settings]
+        place = f"test {label}{', in a cell of the scan (see `skyseq p0`)' * (len(settings) > 1)}"
+        self.ratios = [start(test, setting, place) for setting in settings]
         self.parameters = [test.parameter(setting) for setting in settings]
         self._settings = settings
         self.cell_ln_ratio = [0.0] * len(settings)

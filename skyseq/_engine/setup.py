@@ -1,7 +1,7 @@
 """All that follows from a prescription before any event: its sites, its cells and their p0."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from itertools import product
 from pathlib import Path
@@ -10,12 +10,13 @@ from statistics import fmean
 import numpy as np
 
 from skyseq._engine.site import Site
-from skyseq._errors import InputError, suggest
+from skyseq._errors import InputError, PrescriptionError, suggest
 from skyseq._prescription.meaning import components
 from skyseq._prescription.prescription import Bound
 from skyseq._registry import PluginInfo
 from skyseq.sky._matching import Matcher
 from skyseq.stats import Setting
+from skyseq.stats._rule import start
 
 
 @dataclass(frozen=True)
@@ -54,7 +55,7 @@ class Setup:
         ]
         constant = all(site.null.constant for site in self.sites)
         self.settings = [
-            Setting(cell.p0, constant and set(cell.p0_by_observatory.values()) == {cell.p0})
+            Setting(cell.p0, constant and len(set(cell.p0_by_observatory.values())) == 1)
             for cell in self.cells
         ]
         # The region that stands for a scan in per-event tables and maps.
@@ -85,8 +86,8 @@ class Setup:
         names = [site.name for site in self.sites]
         if name is None and len(names) > 1:
             raise InputError(
-                f"The prescription has several observatories ({', '.join(names)}). Say whose {what} is, "
-                f"as in {names[0]}={what}."
+                f"The prescription has several observatories ({', '.join(names)}). Say whose events these "
+                f"are, as in {names[0]}={what} (in Python: {{{names[0]!r}: …}})."
             )
         if name is not None and name not in names:
             raise InputError(f"The prescription has no observatory {name!r}. {suggest(name, names)}")
@@ -107,13 +108,23 @@ class Setup:
         owners = {*map(self.bound.registry.owner, parts), *self.bound.selection.plugins}
         return tuple(sorted(owners, key=lambda info: info.name))
 
+    def obstacles(self) -> Iterator[str]:
+        """Why a run would be refused, which a user must hear before the fingerprint is published."""
+        try:
+            for test, setting in product(self.plan.test, self.settings[:: self.steps]):
+                start(test, setting, f"test {test.name or test.kind}")
+            for site in self.sites if self.uses_kernel else ():
+                _ = site.kernels
+        except PrescriptionError as error:
+            yield f"This prescription cannot run. {error}"
+
     def notes(self) -> list[str]:
         """What a reader of any result should know of the prescription."""
         notes = list(self.bound.selection.notes)
-        for site in (site for site in self.sites if site.null.constant):
+        for site in (site for site in self.sites if not site.observatory.scrambles_ra):
             key, observatory = f"observatory.{site.name}", site.observatory
             cuts_zenith = (observatory.min_zenith_deg, observatory.max_zenith_deg) != (None, None)
-            if "exposure" not in observatory.model_fields_set:
+            if site.null.constant and "exposure" not in observatory.model_fields_set:
                 notes.append(f"{key} has no exposure, so p0 assumes that it sees all directions alike.")
             if cuts_zenith and not observatory.exposure.zenith_range_deg:
                 notes.append(f"{key} cuts on zenith. p0 is right only if its exposure has the same cut.")

@@ -10,13 +10,15 @@ from numpy.typing import NDArray
 
 from skyseq._arrays import Flags, Floats
 from skyseq._engine.cuts import Cuts
-from skyseq._errors import PluginError, PrescriptionError, SkyseqError
+from skyseq._errors import InputError, PluginError, PrescriptionError, SkyseqError
 from skyseq._events import EventList
 from skyseq._prescription.plan import Plan
+from skyseq._prescription.where import folded
 from skyseq._registry import Registry
 from skyseq.reading._events import load_events
 from skyseq.reading._hints import Hints
 from skyseq.sky import Chance, Kernel, Region, Sources
+from skyseq.sky._exposure import name_of
 
 
 class Site:
@@ -37,10 +39,21 @@ class Site:
                 f"observatory.{name}.null: {self.null.kind!r} holds for one radius and one catalog, so these "
                 "cannot be scanned."
             )
-        self.references: list[Chance] = []
-        for region in self.regions:
-            self._ask("check", region)
-            self.references.append(self._ask("reference", region))
+        self.references = [self._reference(region) for region in self.regions]
+
+    def _reference(self, region: Region) -> Chance:
+        self._ask("check", region)
+        reference = self._ask("reference", region)
+        if not isinstance(reference, Chance):
+            raise PluginError(f"The null {self._kind} must give a skyseq.sky.Chance as its reference().")
+        if self.null.constant:
+            p0 = self._numbers("p0", EventList.from_columns(0, 0, mjd=60_000), region, np.isfinite)[0]
+            if not np.isclose(p0, reference.value, rtol=1e-9, atol=0):
+                raise PluginError(
+                    f"The null {self._kind} sets constant, but its p0 of {p0:.6g} is not its reference of "
+                    f"{reference.value:.6g}. Remove constant, or define reference()."
+                )
+        return reference
 
     @cached_property
     def kernels(self) -> list[Kernel]:
@@ -53,14 +66,43 @@ class Site:
 
     def reread(self, events: EventList) -> EventList:
         """Apply the observatory's ``columns`` and ``units`` to a list that was read without them."""
-        hinted = self.observatory.model_fields_set & Hints.model_fields.keys()
-        return events._reading.again(self.observatory) if hinted and events._reading.again else events
+        hints, reading, key = self.observatory, events._reading, f"observatory.{self.name}"
+        if hints.settle_s is not None and reading.repeats and "revision" in reading.columns:
+            raise InputError(
+                f"read_events() kept the first revision of each event, but {key}.settle asks for the "
+                "highest. Give run() the file or the Table itself."
+            )
+        if not (hints.model_fields_set & Hints.model_fields.keys() and reading.columns):
+            return events
+        if reading.again:
+            return reading.again(hints)
+        for role, column in hints.columns.items():
+            if folded(reading.columns.get(role, column)) != folded(column):
+                raise InputError(
+                    f"These events are part of a list whose {role} is {reading.columns[role]!r}, "
+                    f"but {key}.columns has {column!r}. Give read_events() the same columns."
+                )
+        note = (
+            f"{key}: its columns, units and frame do not reach a part of a list. "
+            "read_events() must have been given the same."
+        )
+        return replace(events, _reading=replace(reading, notes=(*reading.notes, note)))
 
     def impossible(self, events: EventList) -> Flags:
-        return np.asarray(self._ask("impossible", events, self.regions[0]), dtype=bool)
+        impossible = np.asarray(self._ask("impossible", events, self.regions[0]), dtype=bool)
+        if impossible.shape not in ((), (len(events),)):
+            raise PluginError(f"The null {self._kind} must give one flag for each event in impossible().")
+        return impossible if impossible.ndim else np.full(len(events), impossible)
 
     def draw(self, events: EventList, rng: np.random.Generator, region: int) -> tuple[Floats, Floats]:
-        return self._ask("draw", events, self.regions[region], rng)
+        drawn = self._ask("draw", events, self.regions[region], rng)
+        try:
+            ra_deg, dec_deg = (np.asarray(angle, dtype=float).reshape(len(events)) for angle in drawn)
+        except (TypeError, ValueError):
+            raise PluginError(
+                f"The null {self._kind} must give an RA and a Dec for each event in draw()."
+            ) from None
+        return ra_deg, dec_deg
 
     def redrawn(self, events: EventList, rng: np.random.Generator, region: int) -> EventList:
         """The events with directions drawn anew under the null, and so with no zenith angle."""
@@ -105,7 +147,7 @@ class Site:
 
     @property
     def _kind(self) -> str:
-        return repr(getattr(self.null, "kind", type(self.null).__name__))
+        return name_of(self.null)
 
     def _ask(self, method: str, *arguments: Any) -> Any:
         try:

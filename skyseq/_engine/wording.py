@@ -64,6 +64,11 @@ def caveats(test: TestResult) -> Iterator[str]:
             f"Truncation at {test.max_events:,} events raises α and β. The appendix's bounds hold only for "
             "counts at one constant p0, so none is given: measure the rates with `skyseq simulate`."
         )
+    if test.ln_reject < math.log(2) or (test.ln_accept is not None and test.ln_accept > -math.log(2)):
+        yield (
+            "A threshold lies near or past R = 1, so a decision says next to nothing. alpha and beta are "
+            "error rates such as 0.001, and the prior odds must lie well between B and A."
+        )
     threshold = test.ln_reject + math.log(test.prior_odds)
     bound = math.exp(min(0.0, -test.ln_reject))
     if test.prior_odds != 1:

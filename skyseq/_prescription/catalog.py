@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -64,11 +63,17 @@ def select_sources(catalog: Catalog, context: Context) -> Selection:
     if table.bad_rows:
         raise InputError(f"The catalog has rows that cannot be used. Mend them.\n{list_rows(table.bad_rows)}")
     alternatives = []
-    for where in catalog.where:
+    for number, where in enumerate(catalog.where, 1):
         kept = _passing(table, where)
         if not kept.any():
+            alone = ", ".join(
+                f"{key} keeps {condition.passes(table.fields[find_column(key, table.fields)]).sum()}"
+                for key, condition in where.items()
+            )
+            place = f"catalog.where[{number}]" if len(catalog.where) > 1 else "catalog.where"
             raise PrescriptionError(
-                f"catalog.where: none of the {len(kept)} sources of {table.file} passes. Loosen the cuts."
+                f"{place}: none of the {len(kept)} sources of "
+                f"{table.file} passes ({alone}). Loosen the cuts. A glob needs {{ matches = … }}."
                 if len(kept)
                 else f"catalog: {table.file} has no sources."
             )
@@ -85,7 +90,7 @@ def _load(catalog: Catalog, context: Context) -> SourceTable:
     if catalog.builtin:
         return load_catalog(catalog.builtin.table(), catalog, context.registry, name=catalog.builtin.kind)
     if catalog.path:
-        path = context.folder / Path(catalog.path).expanduser()
+        path = context.path(catalog.path)
         if not path.exists():
             raise PrescriptionError(
                 f"catalog.path: there is no {path}. Paths are relative to the prescription."
@@ -102,6 +107,7 @@ _INLINE_FORM = 'write a list like [{ name = "Cen A", ra = "201.4 deg", dec = "-4
 def _inline(catalog: Catalog) -> SourceTable:
     """Sources written in the prescription. Keys that ``where`` cuts on may stand beside the usual ones."""
     rows = [catalog.sources] if isinstance(catalog.sources, Mapping) else catalog.sources
+    rows = [{"ra": row.icrs.ra, "dec": row.icrs.dec} if hasattr(row, "icrs") else row for row in rows]
     if catalog.columns or catalog.units or catalog.format or catalog.frame:
         raise PrescriptionError(
             "catalog: columns, units, frame and format describe a file, not inline sources."
@@ -142,7 +148,9 @@ def _inline_direction(row: Any, known: set[str]) -> tuple[float, float]:
         return parse_direction(row["ra"], row["dec"])
     if position != {"l", "b"}:
         raise ValueError("give the position as ra and dec, or as galactic l and b.")
-    longitude, latitude = to_degrees(row["l"]), to_degrees(row["b"])
+    longitude, latitude = (
+        to_degrees(f"{row[key]} deg" if isinstance(row[key], int | float) else row[key]) for key in "lb"
+    )
     if abs(latitude) > 90:
         raise ValueError(f"b = {row['b']} is past the pole.")
     ra_deg, dec_deg = to_icrs(np.array([longitude]), np.array([latitude]), "galactic")

@@ -6,7 +6,7 @@ fingerprint. A default must therefore never change.
 
 import hashlib
 import json
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 import numpy as np
@@ -88,9 +88,8 @@ def _table(table: Options, skip: tuple[str, ...] = ()) -> dict[str, Any]:
 def _plain(value: Any, name: str = "") -> Any:
     match value:
         case FunctionPrior():
-            nodes, ln_weights = value.grid(0.0, 0.0)
-            shape = np.histogram(nodes, 1000, (0, 1), weights=np.exp(ln_weights))[0]
-            return {"kind": value.kind, "shape": _digest(" ".join(f"{mass:.6g}" for mass in shape).encode())}
+            shape = " ".join(f"{mass:.6g}" for mass in _shape(value))
+            return {"kind": value.kind, "shape": _digest(shape.encode())}
         case Options():
             return _table(value)
         case DataFile():
@@ -106,6 +105,25 @@ def _plain(value: Any, name: str = "") -> Any:
         case int() | float():
             return _number(value, name)
     return _other(value, name)
+
+
+def _shape(prior: FunctionPrior) -> Iterable[float]:
+    try:
+        nodes, ln_weights = prior.grid(0.0, 0.0)
+        return np.histogram(nodes, 1000, (0, 1), weights=np.exp(ln_weights))[0]
+    except (ArithmeticError, TypeError, ValueError):
+        # A prior such as 1/p is a density only from p1 upward, which is all that a test asks of it.
+        return [
+            _density(prior, p) for p in np.append(np.geomspace(1e-12, 1e-3, 200), np.arange(2, 1000) / 1000)
+        ]
+
+
+def _density(prior: FunctionPrior, p: float) -> float:
+    try:
+        with np.errstate(all="ignore"):
+            return float(np.ravel(prior.density(np.array([p]), 0.0))[0])
+    except (ArithmeticError, TypeError, ValueError):
+        return np.nan
 
 
 def _number(value: float, name: str) -> str | float:

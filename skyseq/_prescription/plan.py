@@ -71,6 +71,11 @@ class Observatory(Hints):
             )
         return self
 
+    @property
+    def scrambles_ra(self) -> bool:
+        """Whether the null takes each declination as given, so that cuts on it or on zenith do no harm."""
+        return getattr(self.null, "kind", None) == "declination"
+
 
 class ScanWeights(Options):
     """Prior weights along each list that is scanned. A cell's weight is their product, normalised."""
@@ -85,7 +90,8 @@ def _end_of(value: Any) -> int:
     text = to_iso(value)
     if not _clock.is_date(text):
         return to_tai_us(text)
-    return _clock.tai_from_moment(date.fromisoformat(text) + timedelta(days=1)) - 1
+    day = timedelta(days=1)
+    return _clock.tai_from_moment(min(date.fromisoformat(text), date.max - day) + day) - 1
 
 
 class Plan(Options):
@@ -115,7 +121,7 @@ class Plan(Options):
         for name, table in tables.items() if isinstance(tables, dict) else ():
             if not isinstance(table, dict) or name in ("exposure", "mask", "where"):
                 raise ValueError(f"needs a name. Write [observatory.NAME] above the key {name}.")
-            if not name or any(mark in name for mark in "=/\\"):
+            if not (name and isinstance(name, str)) or any(mark in name for mark in "=/\\"):
                 raise ValueError(f"{name!r} cannot stand before a file as NAME=FILE. Choose a plain name.")
         return tables
 

@@ -12,6 +12,7 @@ from os import PathLike, fspath
 from pathlib import Path
 from typing import Any, Self
 
+import numpy as np
 from pydantic import ValidationError
 
 from skyseq._component import Context, validate
@@ -21,9 +22,21 @@ from skyseq._prescription.catalog import Selection, select_sources
 from skyseq._prescription.meaning import fingerprint, meaning
 from skyseq._prescription.plan import Plan
 from skyseq._quantities import to_iso
-from skyseq._registry import Registry
+from skyseq._registry import Registry, as_plugins
 
 MAX_TOML_BYTES = 2**24
+
+_PLACES = {
+    "radius|start|end|confidence|scan_weights": "at the top, above the first [table]",
+    "min_energy|max_energy|exposure|null|mask|settle": "under [observatory.NAME]",
+    "alpha|beta|prior_odds|reject_at|horizon": "under [[test]]",
+}
+_TOML_HINTS = {
+    r'"[^"]*\\': "Write a path with / between its folders, or in single quotes.",
+    r"=\s*-?(\.\d|\d+\.(?!\d))": "A number needs a digit on each side of its point, as in 0.01.",
+    "overwrite|twice": "Give each key and table once. Several tests each start with [[test]].",
+    "": 'Text and values with units go in straight quotes, as in radius = "3.1 deg".',
+}
 
 
 @dataclass(frozen=True)
@@ -104,10 +117,17 @@ class Prescription:
         return f"<Prescription {self.name or self._origin!r}>"
 
     def _plan(self, context: Context) -> Plan:
-        return validate(Plan, self._keys, context, self._origin)
+        try:
+            return validate(Plan, self._keys, context, self._origin)
+        except PrescriptionError as error:
+            # In TOML, a key that is added at the end of the file lands in the last table.
+            message = str(error)
+            for keys, place in _PLACES.items():
+                message = re.sub(rf"unknown key '({keys})'\.", rf"\g<0> It belongs {place}.", message)
+            raise PrescriptionError(message) from error.__cause__
 
     def _bind(self, plugins: Iterable[object] = ()) -> Bound:
-        plugins = list(plugins)
+        plugins = as_plugins(plugins)
         context = replace(self._context, registry=Registry(plugins)) if plugins else self._context
         plan = self._plan(context)
         if self._selection is None:
@@ -120,7 +140,7 @@ class Prescription:
     def _paths(self) -> list[Path]:
         """The files that the prescription names."""
         names = [*self._context.files, self._keys["catalog"].get("path")]
-        return [self._context.folder / Path(name).expanduser() for name in names if name]
+        return [self._context.path(name) for name in names if name]
 
     def _snapshot(self, plugins: Iterable[object] = ()) -> Snapshot:
         selection = self._bind(plugins).selection
@@ -151,6 +171,8 @@ def _copy(value: Any) -> Any:
     """Tables and lists are copied, so that the caller's later edits do not reach a fixed prescription."""
     if isinstance(value, Mapping):
         return {key: _copy(each) for key, each in value.items()}
+    if isinstance(value, np.ndarray) or hasattr(value, "add_column"):
+        return value.copy()
     return [_copy(each) for each in value] if isinstance(value, list | tuple) else value
 
 
@@ -194,5 +216,5 @@ def read_toml(path: Path) -> tuple[str, dict[str, Any]]:
     except tomllib.TOMLDecodeError as error:
         place = re.search(r"at line (\d+)", str(error))
         shown = f"\n  {text.split(chr(10))[int(place[1]) - 1][:200]}" if place else ""
-        hint = 'Text and values with units go in straight quotes, as in radius = "3.1 deg".'
+        hint = next(hint for sign, hint in _TOML_HINTS.items() if re.search(sign, f"{error}{shown}"))
         raise PrescriptionError(f"{path} is not valid TOML: {error}.{shown}\n{hint}") from None

@@ -1,6 +1,7 @@
 """Cuts on any column of a catalog or an event list."""
 
 import math
+import re
 from collections.abc import Callable, Mapping
 from fnmatch import fnmatchcase
 from typing import Annotated, Any, Self
@@ -16,6 +17,8 @@ from skyseq._errors import suggest
 
 def as_list(value: Any) -> list[Any]:
     """One value or several, as a list."""
+    if type(value) is np.ndarray:
+        value = value.tolist()
     several = isinstance(value, list | tuple) or (isinstance(value, np.ndarray) and value.ndim > 0)
     return list(value) if several else [value]
 
@@ -41,10 +44,13 @@ class Condition(Options):
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if not self.model_fields_set:
+        given = [value for _, value in self if value is not None]
+        if not given or [] in given:
             raise ValueError(f"is empty. Give one of: {', '.join(type(self).model_fields)}.")
         if not all(isinstance(value, str | int | float) for value in self.equals or ()):
             raise ValueError("equals takes numbers, text, true or false.")
+        if any(re.match(r"\s*[<>≤≥]=?\s*[-+.\d]", str(value)) for value in self.equals or ()):
+            raise ValueError("write a limit as a table, such as { min = 1 } or { below = 0.02 }.")
         lows = [limit for limit in (self.min, self.above) if limit is not None]
         highs = [limit for limit in (self.max, self.below) if limit is not None]
         if lows and highs and max(lows) > min(highs):
@@ -81,16 +87,18 @@ class Condition(Options):
         text = cell if isinstance(cell, str) else "" if math.isnan(cell) else f"{cell:.15g}"
         return (
             bool(text)
-            and (self.equals is None or any(_same(text, wanted) for wanted in self.equals))
+            and (self.equals is None or any(_same(cell, text, wanted) for wanted in self.equals))
             and (self.matches is None or any(fnmatchcase(text, glob) for glob in self.matches))
             and not any(fnmatchcase(text, glob) for glob in self.excludes or ())
         )
 
 
-def _same(text: str, wanted: str | float) -> bool:
+def _same(cell: str | float, text: str, wanted: str | float) -> bool:
     if isinstance(wanted, bool):
         return text.lower() in (("true", "t", "yes", "1") if wanted else ("false", "f", "no", "0"))
-    return text == wanted if isinstance(wanted, str) else _number(text) == wanted
+    if isinstance(wanted, str):
+        return wanted == text or _number(wanted) == cell
+    return wanted in (cell, _number(text))
 
 
 def _number(text: str) -> float:
@@ -111,11 +119,11 @@ def find_column(name: str, fields: Mapping[str, Any]) -> str:
     """The column that a cut names, in any case and spacing if that leaves no doubt."""
     if name in fields:
         return name
-    alike = [column for column in fields if _folded(column) == _folded(name)]
+    alike = [column for column in fields if folded(column) == folded(name)]
     if len(alike) != 1:
         raise LookupError(f"there is no column {name!r}. {suggest(name, fields)}")
     return alike[0]
 
 
-def _folded(name: str) -> str:
+def folded(name: str) -> str:
     return "".join(name.casefold().split())

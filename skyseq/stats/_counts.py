@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from numbers import Real
 from typing import Any
 
 from skyseq._component import Context, validate
@@ -25,6 +26,8 @@ def ln_ratio(
     n: int, k: int, p0: float, *, kind: str = "marginalized", plugins: Iterable[object] = (), **options: Any
 ) -> float:
     """ln R for k hits in n events. `options` are the test's own, such as ``p1`` or ``prior``."""
+    if not all(isinstance(each, Real) for each in (n, k, p0)):
+        raise PrescriptionError("n, k and p0 must be one number each.")
     if not (0 <= k <= n <= 10**12 and n == int(n) and k == int(k)):
         raise PrescriptionError(f"n = {n} and k = {k} must be whole numbers with 0 ≤ k ≤ n ≤ 1e12.")
     registry = Registry(plugins)

@@ -47,7 +47,7 @@ class Prior(Component):
 
         def density(p: Floats) -> Floats:
             with np.errstate(all="ignore"):
-                values = np.broadcast_to(np.asarray(self.density(p.ravel(), p0), dtype=float), p.size)
+                values = np.broadcast_to(np.asarray(self.density(p.flatten(), p0), dtype=float), p.size)
             if (wrong := ~(np.isfinite(values) & (values >= 0))).any():
                 where, value = p.ravel()[wrong][0], values[wrong][0]
                 raise ValueError(
@@ -105,7 +105,9 @@ def _first_edges(low: float, breaks: Sequence[float]) -> Floats:
     ends = corners if len(corners) <= 8 else corners[[0, 1, -2, -1]]
     steps = np.array([1e-2, 1e-3, 1e-4, 1e-5]) * np.sqrt(np.maximum(ends, 1e-4))[:, None]
     crowd = np.concatenate([ends[:, None] + steps, ends[:, None] - steps]).ravel()
-    every = np.unique(np.concatenate([edges, corners, crowd]))
+    # Near 1 the pile against the lower end is narrower, in proportion to 1 − p.
+    closer = low + (1 - low) * np.logspace(-5, -1, 5 if low > 0.8 else 0)
+    every = np.unique(np.concatenate([edges, corners, crowd, closer]))
     return every[(every >= low) & (every <= 1)]
 
 

@@ -173,11 +173,83 @@ def test_an_event_that_lacks_what_is_needed_is_refused(keys, observatory, event,
         Analysis(Prescription(**keys(observatory={"a": observatory}))).observe(Event(**CEN_A, **event))
 
 
-def test_a_cut_on_direction_is_warned_of(keys, write):
-    prescription = Prescription(**keys(observatory={"a": {"where": {"dec": {"max": 0}}}}))
-    assert any(
-        "cuts on direction" in note for note in Analysis(prescription).run(write("e.csv", EVENTS)).notes
-    )
+EPOCHS = {"kind": "epochs", "epochs": [{"exposure": "auger"}]}
+
+
+@pytest.mark.parametrize(
+    ("observatory", "warned"),
+    [
+        ({"where": {"dec": {"max": 0}}}, True),
+        ({"where": {"GLAT": {"min": 10}}}, True),
+        ({"where": {"dec": {"max": 0}}, "exposure": "auger", "null": "sidereal"}, True),
+        ({"max_zenith": "30 deg", "null": EPOCHS}, True),
+        ({"where": {"GLAT": {"min": 10}}, "null": "declination"}, True),
+        ({"where": {"dec": {"max": 0}, "zenith": {"max": 30}}, "null": "declination"}, False),
+    ],
+)
+def test_a_cut_on_direction_is_warned_of(keys, observatory, warned):
+    table = Table({"time": ["2020-01-01T10:00:00"], "ra": [201], "dec": [-43], "GLAT": [19], "zenith": [9]})
+    result = Analysis(Prescription(**keys(observatory={"a": observatory}))).run(table)
+    assert any(" cuts on " in note for note in result.notes) == warned
+
+
+def test_a_list_without_times_or_ids_counts_once(keys):
+    directions, analysis = SkyCoord([201, 10], [-43, 0], unit="deg"), Analysis(Prescription(**keys()))
+    analysis.run([directions, directions])
+    result = analysis.run(directions)
+    assert (result.n, result.repeats) == (2, 4)
+
+
+@pytest.mark.parametrize(("split", "warned"), [("40 EeV", False), ("30 EeV", True)])
+def test_observatories_may_divide_a_list_but_not_share_its_events(keys, sky, split, warned):
+    observatories, events = {"low": {"max_energy": "39.999 EeV"}, "high": {"min_energy": split}}, sky(20)
+    result = Analysis(Prescription(**keys(observatory=observatories))).run({"low": events, "high": events})
+    assert any("count twice" in note for note in result.notes) == warned == (result.n > 20)
+
+
+@pytest.mark.parametrize(
+    ("observatory", "message"),
+    [({"columns": {"dec": "other"}}, "the same columns"), ({"settle": "1 h"}, "first revision")],
+)
+def test_a_list_that_was_read_in_another_way_is_refused(keys, observatory, message):
+    events = skyseq.read_events(b"id,revision,ra,dec,other\na,0,10,10,5\na,1,201,-43,5\n")
+    with pytest.raises(skyseq.InputError, match=message):
+        Analysis(Prescription(**keys(observatory={"a": observatory}))).run(events[:1])
+
+
+def test_units_and_masks_are_never_dropped():
+    given_as = {"ra_deg": math.pi * u.rad, "dec_deg": 60 * u.arcmin, "energy_eev": 500 * u.PeV, "id": 0}
+    expected = Event(ra_deg=-180, dec_deg=1, energy_eev=0.5, id="0")
+    assert Event(**given_as) == skyseq.EventList.from_columns(**given_as)[0] == expected
+    with pytest.raises(skyseq.InputError, match="directions"):
+        skyseq.EventList.from_columns(np.ma.array([1, 0], mask=[0, 1]), [2, 0])
+    flags = skyseq.FlagAnalysis(0.1, THREE, varying=True)
+    assert flags.run([1, 0], [0.5, 0.25] * u.percent).expected == pytest.approx(0.0075)
+
+
+@pytest.mark.parametrize(
+    ("mistake", "message"),
+    [
+        (lambda fixed: Analysis("p.toml"), "Prescription.read"),
+        (lambda fixed: Analysis(fixed, plugins="mine.py"), "must be a list"),
+        (lambda fixed: Analysis(fixed).run(np.ones((2, 2))), "as ndarray"),
+        (lambda fixed: Event(ra_deg=[1, 2], dec_deg=0), "one ra_deg"),
+        (lambda fixed: Event(**CEN_A, energy_eev=3 * u.deg), "energy_eev"),
+        (lambda fixed: Event(**CEN_A, time=59000.5), "not a time"),
+        (lambda fixed: skyseq.EventList.from_columns(1, 2, energy=3), "'energy_eev'"),
+        (lambda fixed: skyseq.FlagAnalysis(0.1, THREE).run(True), "sequence"),
+        (lambda fixed: skyseq.stats.ln_ratio([3, 4], 1, 0.1), "one number each"),
+    ],
+)
+def test_a_mistake_in_python_says_what_to_give(keys, mistake, message):
+    with pytest.raises(skyseq.SkyseqError, match=message):
+        mistake(Prescription(**keys()))
+
+
+def test_thresholds_that_say_nothing_are_pointed_out():
+    for odd in ({"alpha": 0.95}, {"prior_odds": 1000}, {"prior_odds": 0.001}):
+        assert "next to nothing" in str(skyseq.FlagAnalysis(0.1, THREE[0] | odd).run([0]))
+    assert "next to nothing" not in str(skyseq.FlagAnalysis(0.1, THREE).run([0]))
 
 
 def test_identity_across_calls(keys):
@@ -201,7 +273,7 @@ def test_a_result_stays_as_it_was(keys, sky):
 def test_scrambling_hides_the_directions_and_says_so(keys, sky):
     events, prescription = sky(400, 0.5), Prescription(**keys(observatory={"a": {"null": "declination"}}))
     result = Analysis(prescription, scramble=1).run(events)
-    assert Analysis(prescription).run(events).tests[0].decision == "reject"
+    assert Analysis(prescription, scramble=False).run(events).tests[0].decision == "reject"
     assert result.tests[0].decision != "reject"
     assert result.scrambled
     assert str(result).startswith("SCRAMBLED")

@@ -138,3 +138,18 @@ def test_a_null_that_gives_no_probability_stops_the_run(keys, sky, answer, messa
 
     with pytest.raises(skyseq.PluginError, match=message):
         Analysis(Prescription(**keys(observatory={"a": {"null": Odd()}}))).run(sky(5))
+
+
+@pytest.mark.parametrize(
+    ("member", "message"),
+    [
+        ({"constant": True}, "sets constant, but its p0 of 0.1"),
+        ({"reference": lambda *_: 0.1}, "Chance"),
+        ({"impossible": lambda *_: [True, False]}, "one flag for each"),
+        ({"draw": lambda *_: None}, "an RA and a Dec"),
+    ],
+)
+def test_a_null_whose_other_answers_do_not_fit(keys, sky, member, message):
+    odd = type("Odd", (Null,), {"__module__": __name__, "kind": "odd", "p0": lambda *_: 0.1, **member})
+    with pytest.raises(skyseq.PluginError, match=message):
+        Analysis(Prescription(**keys(observatory={"a": {"null": odd()}})), scramble=1).run(sky(5))

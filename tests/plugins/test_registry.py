@@ -55,6 +55,10 @@ def test_a_file_offers_a_prior_and_the_result_records_it(keys, sky, write):
         ("return [Falling]", "return Falling", "list of classes"),
         ("def density", "def densty", "lacks density"),
         ("import skyseq\n", "import skyseq as\n", "did not load: SyntaxError"),
+        ('"2.1"', "unknown", "mine.py, line 4"),
+        ("@skyseq.hookimpl\ndef skyseq_priors", "def skyseq_prios", "Did you mean 'skyseq_priors'"),
+        ("@skyseq.hookimpl\ndef skyseq_priors", "def priors", "has no hook"),
+        ("def skyseq_priors", "async def skyseq_priors", "async"),
     ],
 )
 def test_a_faulty_plugin_is_refused_at_load(cli, write, old, new, message):
@@ -67,3 +71,17 @@ def test_the_listing_has_shipped_and_loaded_plugins_alike(cli, write):
     listed = cli("plugins", "--json", "--plugin", write("mine.py", PRIOR)).json["components"]
     offers = {(each["family"], each["kind"], each["plugin"]) for each in listed}
     assert {("tests", "wald", "skyseq.sequential"), ("priors", "falling", "mine.py")} <= offers
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "message"),
+    [
+        ("1 - p", "1 - q", "mine.py, line 9"),
+        ("    def density", "    a: 'Unknown' = 1\n    def density", "declares its options wrongly"),
+        ("    def density", "    def model_post_init(self, _): 1 / 0\n    def density", "mine.py, line 8"),
+    ],
+)
+def test_a_plugin_that_fails_later_is_named(cli, write, old, new, message):
+    plugin = write("mine.py", PRIOR.replace(old, new))
+    printed = cli("ratio", "--n=3", "--k=1", "--p0=0.1", "--option=prior=falling", "--plugin", plugin)
+    assert (printed.code, message in printed.err) == (2, True), printed.err

@@ -1,9 +1,11 @@
 """Mistakes, fingerprints, and the catalog's selection."""
 
+import math
 import pickle
 
 import astropy.units as u
 import pytest
+from astropy.coordinates import SkyCoord
 from scipy import stats
 
 import skyseq
@@ -85,6 +87,12 @@ def test_where_selects_and_a_blank_fails(read):
             "p0 would be wrong",
         ),
         ("start = ", 'plugins = ["evil.py"]\nstart = ', "unknown key 'plugins'"),
+        ("beta = 0.001", "beta = 0.001\nend = 2020-01-01", "'end'. It belongs at the top"),
+        ("beta = 0.001", "beta = .001", "a digit on each side"),
+        ("sources.csv", r"C:\Users\sources.csv", "single quotes"),
+        ("sources.csv", "~nobody-at-all.csv", "there is no"),
+        ("{ above = 0, max = 0.018 }", '"< 0.018"', "where.*z: write a limit as a table"),
+        ('{ matches = "Sy*" }', '"Sy*"', "z keeps 3, type keeps 0"),
     ],
 )
 def test_a_mistake_names_its_key_and_the_fix(read, old, new, message):
@@ -182,3 +190,27 @@ def test_a_prior_given_as_a_function_counts_by_its_shape(keys):
         ).fingerprint
 
     assert with_prior(stats.beta(2, 5)) == with_prior(stats.beta(2, 5)) != with_prior(stats.beta(2, 6))
+
+
+def test_later_edits_in_python_do_not_reach_a_prescription(keys):
+    radius = 20 * u.deg
+    prescription = Prescription(**keys(radius=radius))
+    radius *= 2
+    assert prescription.fingerprint == Prescription(**keys()).fingerprint
+
+
+def test_other_ways_to_say_it(keys, sky):
+    source = SkyCoord(309.5, 19.4, unit="deg", frame="galactic")
+    one, other = (
+        Prescription(**keys(catalog={"sources": [each]})) for each in (source, {"l": 309.5, "b": 19.4})
+    )
+    assert one.fingerprint == other.fingerprint
+    assert Analysis(Prescription(**keys(end="9999-12-31"))).run(sky(3)).n == 3
+
+
+def test_a_function_need_be_a_density_only_from_p1_upward(keys, sky):
+    test = {"kind": "marginalized", "p1": 0.2, "alpha": 0.01, "beta": 0}
+    priors = (lambda p: 1 / p, stats.loguniform(0.2, 1), lambda p: math.log(p - 0.1) + 3)
+    results = [Analysis(Prescription(**keys(test=test | {"prior": prior}))).run(sky(9)) for prior in priors]
+    assert results[0].tests[0].ln_ratio == pytest.approx(results[1].tests[0].ln_ratio)
+    assert results[0].fingerprint != results[2].fingerprint

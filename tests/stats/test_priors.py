@@ -98,3 +98,12 @@ def test_a_table_from_a_file_equals_the_same_points_inline(write):
     path = write("prior.csv", "\ufeffp;density\r\n0,1;4\r\n0,4;1\r\n")
     from_file = ln_ratio(50, 9, 0.1, prior={"kind": "table", "path": path})
     assert from_file == ln_ratio(50, 9, 0.1, prior={"kind": "table", "points": [[0.1, 4], [0.4, 1]]})
+
+
+@pytest.mark.parametrize(("n", "k", "p0", "p1"), [(10**5, 1, 0.5, 0.9995), (926, 255, 0.999999, 0.999999)])
+def test_the_grid_holds_where_p1_is_near_1(n, k, p0, p1):
+    def flat(p):
+        p[:] = 1  # A density may scribble on its argument.
+        return p
+
+    assert ln_ratio(n, k, p0, p1=p1, prior=flat) == pytest.approx(ln_ratio(n, k, p0, p1=p1), abs=1e-3)

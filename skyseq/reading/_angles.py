@@ -12,6 +12,8 @@ from skyseq._errors import suggest
 from skyseq.reading._numbers import tidy, to_number, without_error
 from skyseq.reading._units import DEGREES_IN, angle_unit
 
+PAST_24_HOURS = "not within 0 to 24 hours"
+
 # FK5 at J2000 is within 0.03 arcseconds of ICRS.
 _FRAMES = {"j2000": "icrs", "fk5": "icrs", "equatorial": "icrs", "fk4": "B1950", "b1950": "B1950"} | {
     name: name for name in ("icrs", "galactic", "supergalactic", "ecliptic")
@@ -90,7 +92,7 @@ def _from_sexagesimal(parts: re.Match[str], unit: str | None, is_ra: bool) -> fl
         if not is_ra:
             raise ValueError("only RA can be in hours")
         if size > 24 or parts["sign"] == "-":
-            raise ValueError("not within 0 to 24 hours")
+            raise ValueError(PAST_24_HOURS)
         size *= 15
     return -size if parts["sign"] == "-" else size
 

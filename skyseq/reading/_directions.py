@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from skyseq._arrays import Flags, Floats
-from skyseq.reading._angles import frame_named, parse_angle, to_icrs
+from skyseq.reading._angles import PAST_24_HOURS, frame_named, parse_angle, to_icrs
 from skyseq.reading._cells import Column
 from skyseq.reading._labels import label_of
 from skyseq.reading._numbers import tidy
@@ -182,6 +182,10 @@ def _degrees(sheet: Sheet, role: str, column: Column, limit_deg: int) -> Floats:
             degrees[row] = parse_angle(column.cell(row), unit, is_ra=is_ra)
         except ValueError as error:
             causes[row] = str(error)
+    if not stated and 2 * [*causes.values()].count(PAST_24_HOURS) > max(len(sheet), 4):
+        raise sheet.error(
+            f'most of {column.name} is past 24 hours. Set units = {{ ra = "dms" }} for degrees.'
+        )
     if unit == "rad":
         # π/2 is written rounded up as 1.5708.
         degrees = np.where(
@@ -221,7 +225,7 @@ def _doubt_whole_numbers(sheet: Sheet, position: Position, lon_deg: Floats, lat_
     if not all(names) or any(name in position.names or "err" in name.lower() for name in names):
         return
     hours, *minutes = (sheet.columns[name].numbers()[0] for name in (position.names[0], *names))
-    is_split = (hours % 1 == 0) & (hours < 24) & (lat_deg % 1 == 0)
+    is_split = (hours == np.floor(hours)) & (hours < 24) & (lat_deg % 1 == 0)
     is_split &= np.all([(each >= 0) & (each < 60) for each in minutes], axis=0)
     if is_split.any() and (is_split | np.isnan(lon_deg + lat_deg)).all():
         raise sheet.error(

@@ -120,6 +120,7 @@ def test_an_unknown_equinox_is_a_bad_row(load):
     ("text", "message"),
     [
         ("RA,,,Dec,,\n13,25,27.6,-43,01,09", "look like their minutes"),
+        ("ra,dec\n11:53:17,1\n" + "201:21:54,2\n" * 3, "past 24 hours"),
         ("ra [rad],dec\n3.5,-0.75", "dec has no unit"),
     ],
 )

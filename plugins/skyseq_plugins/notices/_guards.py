@@ -53,7 +53,7 @@ def parse_json(text: str) -> Any:
         place = (
             f"line {error.lineno}" if error.lineno > 1 and "\n" in text.strip() else f"column {error.pos + 1}"
         )
-        raise ValueError(f"not JSON ({error.msg}, at {place})") from None
+        raise ValueError(f"not JSON ({error.msg.removesuffix(' at')}, at {place})") from None
 
 
 def _object(pairs: list[tuple[str, Any]]) -> dict[str, Any]:

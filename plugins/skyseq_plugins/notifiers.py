@@ -21,14 +21,15 @@ class Log(Notifier):
     path: Path
 
     def send(self, announcement: Announcement) -> None:
-        with self.path.expanduser().open("a+b") as log:
-            log.seek(0)
-            before, line = log.read(), json.dumps(asdict(announcement)).encode() + b"\n"
-            # A crash can come between this write and the ledger's note of it, or in the middle of a line.
-            if line not in before:
+        path, line = self.path.expanduser(), json.dumps(asdict(announcement)).encode() + b"\n"
+        before = path.read_bytes() if path.is_file() else b""
+        # A crash can come between this write and the ledger's note of it, or in the middle of a line.
+        if line not in before:
+            with path.open("ab") as log:
                 log.write(line if before.endswith(b"\n") or not before else b"\n" + line)
                 log.flush()
-                os.fsync(log.fileno())
+                if path.is_file():
+                    os.fsync(log.fileno())
 
 
 class Webhook(Notifier):

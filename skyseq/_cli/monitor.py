@@ -38,10 +38,8 @@ def monitor(
         from skyseq.monitor import Monitor
 
         fixed = Prescription.read(prescription)
-        check_outputs(
-            [ledger, report],
-            [prescription, *fixed._paths(), *(Path(each.rpartition("=")[2][:200]) for each in sources)],
-        )
+        files = [Path(each.rpartition("=")[2][:200]) for each in sources]
+        check_outputs([ledger, report], [prescription, *fixed._paths(), *files, *filter(None, [notify])])
         follower = Monitor(fixed, ledger, sources, plugins=plugin or (), notify=notify or (), report=report)
         for number in stops:
             signal.signal(number, lambda *_: follower.stop())

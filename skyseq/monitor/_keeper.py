@@ -16,7 +16,7 @@ from skyseq._engine.judge import Track
 from skyseq._engine.observers import Observers
 from skyseq._engine.setup import Setup
 from skyseq._errors import SkyseqError
-from skyseq.monitor._ledger import Fate, Ledger, LedgerBusyError, LedgerError
+from skyseq.monitor._ledger import Fate, Ledger, LedgerBusyError, LedgerError, storable
 from skyseq.monitor._notifier import Announcement
 from skyseq.monitor._parsing import Record
 from skyseq.monitor._reception import STANDING, add_message, add_record
@@ -198,14 +198,12 @@ def withdraw(
         raise SkyseqError("A withdrawal needs an event's id and a reason, which stay in the ledger.")
     with Ledger(ledger, write=True) as book:
         setup = Setup(book.prescription()._bind(plugins))
-        key, holders = _find(book, event_id.strip(), observatory)
+        key, holders = _find(book, storable(event_id.strip()), observatory)
         if observatory is None and len(holders) != 1 and len(setup.sites) > 1:
             raise SkyseqError(f"Say whose event {event_id} is, with --observatory.")
         site = setup.sites[setup.site_index(observatory or next(iter(holders), None), event_id)]
         with book.transaction():
-            message = add_message(
-                book, "withdraw", Message(reason.encode(errors="replace"), "skyseq withdraw")
-            )
+            message = add_message(book, "withdraw", Message(storable(reason).encode(), "skyseq withdraw"))
             add_record(book, message, site.name, Record(1, Fate.REQUESTED, reason, key))
     with suppress(LedgerBusyError), Ledger(ledger, own=True) as book:
         Keeper(book, setup, Observers(setup.bound.registry)).apply_withdrawals()
@@ -219,14 +217,21 @@ def _find(ledger: Ledger, event_id: str, observatory: str | None) -> tuple[str, 
         "WHERE ra_deg IS NOT NULL AND observatory = coalesce(?, observatory) AND "
     )
     rows = ledger.db.execute(query + "key = ?", (observatory, event_id)).fetchall()
-    rows = (
-        rows
-        or ledger.db.execute(
-            query + "event_id IS NULL AND time = ?", (observatory, event_id.removesuffix("Z"))
-        ).fetchall()
-    )
+    if not rows and (time := _as_stored_time(event_id)):
+        rows = ledger.db.execute(query + "time = ?", (observatory, time)).fetchall()
+        if not rows:
+            raise SkyseqError(
+                f"The ledger has no event at {time}. Only an id can withdraw an event that has not come yet."
+            )
     if len({key for key, _ in rows}) > 1:
         raise SkyseqError(
             f"Several events have the time {event_id}. Name one by its key in `skyseq export --records`."
         )
     return (rows[0][0] if rows else event_id), {holder for _, holder in rows}
+
+
+def _as_stored_time(text: str) -> str | None:
+    try:
+        return _clock.iso_from_tai(np.array([_clock.tai_from_iso(text)]), _clock.is_date(text))[0]
+    except ValueError:
+        return None

@@ -78,6 +78,11 @@ class LedgerBusyError(LedgerError):
     """Another monitor is writing the ledger."""
 
 
+def storable(text: str) -> str:
+    """Text that SQLite takes. A file's name or a JSON string need not be valid Unicode."""
+    return text.encode(errors="backslashreplace").decode()
+
+
 @contextmanager
 def explained(path: Path) -> Iterator[None]:
     """Turn SQLite's errors into ones that say what to do."""
@@ -89,6 +94,8 @@ def explained(path: Path) -> Iterator[None]:
             advice = "The disk is full or failing. The ledger is intact: make room, and start again."
         elif name.startswith(("SQLITE_NOTADB", "SQLITE_CORRUPT")):
             advice = "It is not a skyseq ledger, or it is damaged. Check the name, or restore a backup."
+        elif name.startswith("SQLITE_BUSY"):
+            advice = "Another program holds it. Close that, and try again."
         else:
             advice = "Check that its folder exists and can be written."
         raise LedgerError(f"Cannot use the ledger {path}: {error}. {advice}") from error
@@ -138,6 +145,11 @@ class Ledger:
         self.db.close()
         if self._lock:
             self._lock.close()
+
+    @property
+    def files(self) -> set[Path]:
+        """To open and close one of these other than through SQLite would drop this process's locks."""
+        return {Path(f"{self.path.resolve()}{end}") for end in ("", "-wal", "-shm", "-journal", ".lock")}
 
     @property
     def is_new(self) -> bool:
@@ -209,5 +221,5 @@ class Ledger:
         )
 
     def add_note(self, note: str) -> None:
-        if note not in (notes := self.get("notes", [])) and len(notes) < 100:
+        if note not in (notes := self.get("notes", [])):
             self.put(notes=[*notes, note])

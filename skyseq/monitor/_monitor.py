@@ -3,6 +3,7 @@
 import hashlib
 import logging
 import math
+import os
 import time
 from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
@@ -23,7 +24,8 @@ from skyseq._prescription.meaning import differences
 from skyseq._prescription.prescription import Prescription
 from skyseq.monitor._courier import Courier, load_notifiers
 from skyseq.monitor._keeper import Keeper
-from skyseq.monitor._ledger import Ledger
+from skyseq.monitor._ledger import Ledger, storable
+from skyseq.monitor._parsing import is_refused
 from skyseq.monitor._reception import Reception
 from skyseq.monitor._status import Status, replayed_status, status_of
 from skyseq.monitor._stream import Feed, Link, Poll, Stream, parse_source
@@ -36,6 +38,13 @@ IDLE_S = 0.2
 HEARD_EVERY_S = 60.0
 REPORT_EVERY_S = 30.0
 _ANY_TIME = 2**62
+# What a report shows, but of signs of life only the hour: each new page takes a replay.
+_REPORTED = """
+SELECT (SELECT max(id) FROM records), (SELECT value FROM meta WHERE key = 'checkpoint'),
+       (SELECT count(*) FROM records WHERE fate = 'waiting'), (SELECT count(*) FROM gaps),
+       (SELECT sum(attempts) FROM deliveries),
+       (SELECT json_group_array(json_array(trouble, substr(last_heard, 1, 13))) FROM sources)
+"""
 
 
 @dataclass
@@ -102,7 +111,7 @@ class Monitor:
         self._stopping = False
         self.caught_up = False
         """Whether every source had given all that it had when `run` returned."""
-        self._reported: tuple[float, int] = (-math.inf, -1)
+        self._reported: tuple[float, object] = (-math.inf, None)
 
     def stop(self) -> None:
         """Make `run` return after its present step. Safe from another thread or a signal handler."""
@@ -137,7 +146,8 @@ class Monitor:
             return status_of(ledger, keeper.engine, observer_failures=self._observers.failures)
 
     def _find_streams(self, sources: Any) -> dict[str, tuple[Site, Stream]]:
-        setup, streams = self._setup, {}
+        setup = self._setup
+        streams: dict[str, tuple[Site, Stream]] = {}
         for owner, given in sources.items() if isinstance(sources, Mapping) else [(None, sources)]:
             for source in given if isinstance(given, list | tuple) else [given]:
                 name, source = (
@@ -146,14 +156,17 @@ class Monitor:
                 stream = parse_source(source, Context(setup.bound.registry))
                 site = setup.sites[setup.site_index(name, stream.address)]
                 prefix = f"{site.name}=" if len(setup.sites) > 1 else ""
-                streams[f"{prefix}{stream.kind}:{stream.address}".removesuffix(":")] = (site, stream)
+                name = storable(f"{prefix}{stream.kind}:{stream.address}".removesuffix(":"))
+                streams[_as_known(name, streams)] = (site, stream)
         return streams
 
     def _check_or_start(self, ledger: Ledger) -> None:
         bound = self._setup.bound
         if ledger.is_new:
             ledger.start(self._prescription._snapshot(self._plugins), fingerprint=bound.fingerprint)
-        elif changes := list(differences(ledger.prescription()._bind(self._plugins).meaning, bound.meaning)):
+        if ledger.get("fingerprint") == bound.fingerprint:
+            return
+        if changes := list(differences(ledger.prescription()._bind(self._plugins).meaning, bound.meaning)):
             raise PrescriptionError(
                 f"{ledger.path} was started under another prescription:\n"
                 + "".join(f"  {change}\n" for change in changes)
@@ -163,16 +176,20 @@ class Monitor:
     def _open(
         self, ledger: Ledger, name: str, site: Site, stream: Stream, once: bool, feeds: ExitStack
     ) -> _Source:
-        reception = Reception(ledger, self._setup, site, name)
+        name = _as_known(name, [known for (known,) in ledger.db.execute("SELECT name FROM sources")])
+        reception, registry = Reception(ledger, self._setup, site, name), self._setup.bound.registry
         link = Link(
             cursor=reception.cursor,
             group_id=f"skyseq-{ledger.get('id')}-{hashlib.sha256(name.encode()).hexdigest()[:8]}",
             once=once,
             has=reception.has,
-            header_length=lambda data: header_length(data, site.observatory, self._setup.bound.registry),
+            header_length=lambda data: header_length(data, site.observatory, registry),
+            is_refused=lambda data: is_refused(data, site, registry),
+            own_files=frozenset(ledger.files | ({Path(self._report).resolve()} if self._report else set())),
         )
         feed = stream.open(link)
         feeds.callback(feed.close)
+        reception.register()
         return _Source(reception, feed)
 
     def _limits(self, sources: list[_Source]) -> dict[str, int]:
@@ -202,16 +219,24 @@ class Monitor:
         if self._report is None:
             return
         last_time, last_state = self._reported
-        state = hash(
-            tuple(
-                ledger.db.execute(
-                    "SELECT (SELECT max(id) FROM records), value FROM meta WHERE key = 'checkpoint'"
-                )
-            )
-        )
-        if state != last_state and time.monotonic() >= last_time + at_most_every_s:
+        if time.monotonic() < last_time + at_most_every_s:
+            return
+        if (state := ledger.db.execute(_REPORTED).fetchone()) != last_state:
             try:
                 replayed_status(ledger, self._setup).write_report(self._report)
             except Exception as error:
                 logger.warning("The report was not written: %s", error)
+                state = None
             self._reported = (time.monotonic(), state)
+
+
+def _as_known(name: str, known: Iterable[str]) -> str:
+    """The name that a source has already, if this is another spelling of its path."""
+
+    def meaning(name: str) -> tuple[str, str]:
+        kind, _, address = name.partition(":")
+        is_path = kind.rpartition("=")[2] in ("file", "folder")
+        return kind, os.path.abspath(address) if is_path else address  # noqa: PTH100
+
+    alike = [each for each in known if meaning(each) == meaning(name)]
+    return alike[0] if alike and name not in alike else name

@@ -2,19 +2,23 @@
 
 import json
 import re
+from collections import Counter, defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, replace
-from itertools import groupby
 
 from skyseq._clock import NO_TIME
 from skyseq._engine.site import Site
 from skyseq._errors import SkyseqError
 from skyseq._events import Event, EventList
 from skyseq._registry import Registry
-from skyseq.monitor._ledger import Fate
+from skyseq.monitor._ledger import Fate, storable
 from skyseq.monitor._stream import Message
+from skyseq.reading._events import header_length
 
 _TOGETHER = 200
+_SAMPLES = 8
+# JSON takes a tab just where it takes a line end.
+_ON_ONE_LINE = bytes.maketrans(b"\r\n", b"\t\t")
 _KEY = re.compile(rb'"([^"]{0,100})"\s*:')
 
 
@@ -33,7 +37,7 @@ class Record:
             return (None,) * 8
         position = (event.ra_deg, event.dec_deg)
         return (
-            event.id,
+            event.id and self.key,
             event.revision,
             event.time,
             *position,
@@ -48,75 +52,139 @@ class Parsed:
     records: list[Record] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     readers: list[object] = field(default_factory=list)
+    refusal: str | None = None
+    """Why the message was refused as a whole, if it was."""
+    of_many: bool = False
+    """Whether that fault shows only in many rows together."""
 
 
 def parse_all(messages: Sequence[Message], site: Site, registry: Registry) -> list[Parsed]:
     """Each message's records. Lone JSON objects with the same keys are read together, which is quicker."""
-    parsed: list[Parsed] = []
-    for keys, run in groupby(messages, _keys):
-        rest = list(run)
-        for group in (rest[first : first + _TOGETHER] for first in range(0, len(rest), _TOGETHER)):
-            together = _parse_together(group, site, registry) if keys and len(group) > 1 else None
-            parsed += together or [parse(message, site, registry) for message in group]
-    return parsed
+    alike = defaultdict(list)
+    for index, message in enumerate(messages):
+        if keys := _keys(message):
+            alike[keys].append(index)
+    plain: dict[int, Parsed] = {}
+    for indices in alike.values():
+        for first in range(0, len(indices) - 1, _TOGETHER):
+            group = indices[first : first + _TOGETHER]
+            found = _plain_events([messages[index] for index in group], site, registry)
+            plain |= {group[row]: parsed for row, parsed in found.items()}
+    return [plain.get(index) or parse(message, site, registry) for index, message in enumerate(messages)]
 
 
-def _keys(message: Message) -> list[bytes]:
-    """The keys of a message that is one JSON object on one line. Any other has none."""
+def _keys(message: Message) -> tuple[bytes, ...]:
+    """The keys of a message that looks like one JSON object. Any other has none."""
     data = message.data.strip()
     plain = message.header is None and not message.fault and data.isascii()
-    lone = data.startswith(b"{") and data.endswith(b"}") and len(data.splitlines()) == 1
-    return _KEY.findall(data) if plain and lone else []
+    return tuple(_KEY.findall(data)) if plain and data.startswith(b"{") and data.endswith(b"}") else ()
 
 
-def _parse_together(messages: list[Message], site: Site, registry: Registry) -> list[Parsed] | None:
-    """None unless each is plainly one event: anything else must be judged on its own."""
-    whole = parse(Message(b"\n".join(each.data.strip() for each in messages), "messages"), site, registry)
-    if [(each.line, each.fate) for each in whole.records] != [
-        (n + 1, Fate.WAITING) for n in range(len(messages))
-    ]:
-        return None
-    parsed = [Parsed([replace(record, line=1)]) for record in whole.records]
-    parsed[0].notes, parsed[0].readers = whole.notes, whole.readers
-    return parsed
+def _plain_events(messages: list[Message], site: Site, registry: Registry) -> dict[int, Parsed]:
+    """Those that are plainly one event each, by their index. Anything else must be judged on its own."""
+    lines = [each.data.strip().translate(_ON_ONE_LINE) for each in messages]
+    whole = _read(Message(b"\n".join(lines), messages[0].origin), site, registry)
+    counts = Counter(record.line for record in whole.records)
+    found = {
+        record.line - 1: Parsed([replace(record, line=1)], readers=whole.readers)
+        for record in whole.records
+        if record.fate == Fate.WAITING and counts[record.line] == 1
+    }
+    if found:
+        found[min(found)].notes = whole.notes
+    return found
 
 
 def parse(message: Message, site: Site, registry: Registry) -> Parsed:
     if message.fault:
-        return Parsed([Record(message.line, Fate.BAD, message.fault)])
+        return _refused(message, message.fault)
+    parsed = _read(message, site, registry)
+    if message.header is None:
+        # A whole file's rows arrive together, so they go by time. Copies of one event keep their order.
+        first_us = {each.key: each.tai_us for each in reversed(parsed.records) if each.event and each.key}
+        parsed.records.sort(key=lambda each: first_us[each.key] if each.event and each.key else NO_TIME)
+        return parsed
+    lines = message.data.splitlines(keepends=True)
+    if len(lines) > 1 and (parsed.refusal or _lost_its_header(message, parsed, site, registry)):
+        return _corner(message, lines, parsed.refusal, site, registry)
+    return parsed
+
+
+def is_refused(data: bytes, site: Site, registry: Registry) -> bool:
+    return _read(Message(data, "input"), site, registry).refusal is not None
+
+
+def anonymous_key(event: Event) -> str | None:
+    """What an event is known by if it has no id."""
+    return event.time and f"{event.time} {event.ra_deg!r} {event.dec_deg!r}"
+
+
+def _read(message: Message, site: Site, registry: Registry) -> Parsed:
     header = message.header or b""
+    if message.header is not None and not message.data.strip():
+        return Parsed()
     try:
         events = site.cuts.prepare(site.read(header + message.data, registry, message.origin))
         found = sorted(_records(events), key=lambda record: record.line)
     except Exception as error:
-        lines = message.data.splitlines(keepends=True)
-        if message.header is not None and len(lines) > 1:
-            return _parse_halves(message, lines, site, registry)
-        if message.header is not None and not message.data.strip():
-            return Parsed()
         reason = str(error) if isinstance(error, SkyseqError) else f"the reader raised {error!r}"
-        return Parsed([Record(message.line, Fate.BAD, reason[:1000])])
+        return _refused(message, reason[:1000])
     shift = message.line - 1 - len(header.splitlines())
     for record in found:
         record.line = max(message.line, record.line + shift)
     return Parsed(found, list(events._reading.notes), list(events._reading.readers))
 
 
-def _parse_halves(message: Message, lines: list[bytes], site: Site, registry: Registry) -> Parsed:
-    """Corner the line that spoils a chunk, so that its neighbours are not lost with it."""
-    middle = len(lines) // 2
-    first = parse(replace(message, data=b"".join(lines[:middle])), site, registry)
-    second = parse(
-        replace(message, data=b"".join(lines[middle:]), line=message.line + middle), site, registry
+def _refused(message: Message, reason: str) -> Parsed:
+    """A bad record for each line of a table, or one for any other message."""
+    lines = [b"whole"] if message.header is None else message.data.splitlines()
+    numbers = [number for number, line in enumerate(lines, message.line) if line.strip()]
+    return Parsed([Record(number, Fate.BAD, reason) for number in numbers], refusal=reason)
+
+
+def _lost_its_header(message: Message, parsed: Parsed, site: Site, registry: Registry) -> bool:
+    """Whether junk made the lines pass for another format."""
+    header = message.header or b""
+    return all(record.fate == Fate.BAD for record in parsed.records) and len(header) != header_length(
+        header + message.data, site.observatory, registry
     )
-    return Parsed(first.records + second.records, first.notes + second.notes, first.readers + second.readers)
+
+
+def _corner(
+    message: Message, lines: list[bytes], reason: str | None, site: Site, registry: Registry
+) -> Parsed:
+    """Find the lines that spoil a chunk, so that their neighbours are not lost with them.
+
+    The fault may lie with all of them instead. Angles in radians show only in many rows together, and must
+    not pass a few at a time.
+    """
+
+    def part(start: int, end: int) -> Message:
+        return replace(message, data=b"".join(lines[start:end]), line=message.line + start)
+
+    if reason and len(lines) > 2 * _SAMPLES and len({tuple(_KEY.findall(line)) for line in lines}) == 1:
+        samples = range(0, len(lines), len(lines) // _SAMPLES)
+        if all(_read(part(row, row + 1), site, registry).refusal == reason for row in samples):
+            return _refused(message, reason)
+    middle, found = len(lines) // 2, Parsed()
+    for start, end in ((0, middle), (middle, len(lines))):
+        half = parse(part(start, end), site, registry)
+        if reason and half.of_many and half.refusal == reason:
+            return replace(_refused(message, reason), of_many=True)
+        found.records += half.records
+        found.notes += half.notes
+        found.readers += half.readers
+    if reason and all(record.fate != Fate.BAD for record in found.records):
+        return replace(_refused(message, reason), of_many=True)
+    return found
 
 
 def _records(events: EventList) -> Iterator[Record]:
     reading = events._reading
-    yield from (Record(0, Fate.RETRACTION, "retracted by a notice", key) for key in sorted(reading.retracted))
+    for retracted in sorted(reading.retracted):
+        yield Record(0, Fate.RETRACTION, "retracted by a notice", storable(retracted))
     yield from (Record(row.line, Fate.BAD, row.reason) for row in reading.bad_rows)
     yield from (Record(row.line, Fate.TEST, row.reason) for row in reading.test_notices)
     for event, line, tai_us in zip(events, events.line.tolist(), events.tai_us.tolist(), strict=True):
-        key = event.id or (event.time and f"{event.time} {event.ra_deg!r} {event.dec_deg!r}")
+        key = storable(event.id) if event.id else anonymous_key(event)
         yield Record(line, Fate.WAITING, None, key, event, tai_us)

@@ -2,27 +2,30 @@
 
 import json
 import logging
+from typing import Any
 
 from skyseq import _clock
 from skyseq._clock import NO_TIME, SECOND_US
+from skyseq._engine.intake import NO_TIMES
 from skyseq._engine.setup import Setup
 from skyseq._engine.site import Site
 from skyseq._events import Event
-from skyseq.monitor._ledger import Fate, Ledger
-from skyseq.monitor._parsing import Parsed, Record, parse_all
+from skyseq.monitor._ledger import Fate, Ledger, storable
+from skyseq.monitor._parsing import Parsed, Record, anonymous_key, parse_all
 from skyseq.monitor._stream import Message, Poll
 
 logger = logging.getLogger("skyseq")
 
 NO_IDENTITY = "Some events have neither an id nor a time, so a second copy of one cannot be recognised."
+_MOST_NOTES = 100
 
 # The fates of the one record that stands for an event.
 STANDING = "('waiting', 'counted', 'cut', 'impossible')"
+_WITHDRAWALS = (Fate.REQUESTED, Fate.RETRACTION)
 
 
 def add_message(ledger: Ledger, source: str, message: Message) -> int | None:
-    # A file's name need not be valid Unicode.
-    origin = message.origin.encode(errors="backslashreplace").decode()
+    origin = storable(message.origin)
     values = (_clock.now_iso(), source, origin, message.tag, message.header, message.line, message.data)
     return ledger.db.execute("INSERT INTO messages VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", values).lastrowid
 
@@ -30,7 +33,7 @@ def add_message(ledger: Ledger, source: str, message: Message) -> int | None:
 def add_record(
     ledger: Ledger, message: int | None, observatory: str, record: Record, turn_us: int | None = None
 ) -> None:
-    reason = record.reason and record.reason.encode(errors="backslashreplace").decode()
+    reason = record.reason and storable(record.reason)
     ledger.db.execute(
         "INSERT INTO records VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, ?, NULL, 0, NULL)",
         (
@@ -55,12 +58,19 @@ class Reception:
 
     def __init__(self, ledger: Ledger, setup: Setup, site: Site, name: str) -> None:
         self._ledger, self._setup, self.site, self.name = ledger, setup, site, name
-        ledger.db.execute("INSERT OR IGNORE INTO sources (name, latest_us) VALUES (?, ?)", (name, NO_TIME))
-        ledger.db.execute("UPDATE sources SET trouble = NULL WHERE name = ?", (name,))
-        self.cursor = json.loads(ledger.value("SELECT cursor FROM sources WHERE name = ?", name) or "null")
-        self.latest_us: int = ledger.value("SELECT latest_us FROM sources WHERE name = ?", name)
+        stored = ledger.db.execute("SELECT cursor, latest_us FROM sources WHERE name = ?", (name,)).fetchone()
+        self.cursor = json.loads(stored[0] or "null") if stored else None
+        self.latest_us: int = stored[1] if stored else NO_TIME
         self._settles = site.observatory.settle_s is not None
         self._known: set[object] = set()
+
+    def register(self) -> None:
+        """Enter the source, once it has proved usable."""
+        self._ledger.db.execute(
+            "INSERT INTO sources (name, latest_us) VALUES (?, ?) "
+            "ON CONFLICT (name) DO UPDATE SET trouble = NULL",
+            (self.name, NO_TIME),
+        )
 
     def has(self, tag: str) -> bool:
         return bool(self._ledger.value("SELECT 1 FROM messages WHERE source = ? AND tag = ?", self.name, tag))
@@ -74,7 +84,7 @@ class Reception:
                 self._enter(message, content)
             for gap in poll.gaps:
                 logger.warning("%s: %s", self.name, gap)
-                ledger.db.execute("INSERT INTO gaps VALUES (?, ?, ?)", (self.name, now, gap))
+                ledger.db.execute("INSERT INTO gaps VALUES (?, ?, ?)", (self.name, now, storable(gap)))
             self.cursor = self.cursor if poll.cursor is None else poll.cursor
             ledger.db.execute(
                 "UPDATE sources SET cursor = ?, latest_us = ?, trouble = ?, "
@@ -83,7 +93,7 @@ class Reception:
                 (
                     json.dumps(self.cursor),
                     self.latest_us,
-                    poll.trouble,
+                    poll.trouble and storable(poll.trouble),
                     now if poll.heard or poll.messages else None,
                     now if poll.messages else None,
                     self.name,
@@ -111,55 +121,81 @@ class Reception:
         if bad := [record for record in content.records if record.fate == Fate.BAD]:
             more = f" (and {len(bad) - 1} more)" if len(bad) > 1 else ""
             logger.warning("Set aside %s, line %d: %s%s", message.origin, bad[0].line, bad[0].reason, more)
-        self._remember(content)
+        self._remember(message, content)
 
     def _place(self, record: Record, event: Event, timed: bool) -> None:
         """Decide whether an event is new, and if not, what this record of it is."""
         if record.tai_us == NO_TIME and (timed or self._settles or self.latest_us != NO_TIME):
             record.fate, record.reason = Fate.BAD, "it has no time"
             return
-        earlier = self._ledger.db.execute(
-            "SELECT id, fate, revision, time FROM records WHERE observatory = ? AND key = ? "
-            f"AND (fate IN {STANDING} OR fate IN ('requested', 'retraction')) "
-            f"ORDER BY fate IN {STANDING} LIMIT 1",
-            (self.site.name, record.key),
-        ).fetchone()
+        earlier = self._earlier(record.key)
+        if event.id and (earlier is None or earlier[1] in _WITHDRAWALS) and self._name_twin(record, event):
+            earlier = self._earlier(record.key)
         if earlier is None:
-            if self._has_twin(event):
+            if not event.id and self._has_named_twin(event):
                 record.fate = Fate.REPEAT
             return
-        number, fate, earlier_revision, time = earlier
-        if fate in (Fate.REQUESTED, Fate.RETRACTION):
+        number, fate, revision, time, *direction = earlier
+        moved = event.revision == revision and direction != [event.ra_deg, event.dec_deg]
+        if fate in _WITHDRAWALS:
             record.fate = Fate.RETRACTED
         elif abs((_clock.tai_from_iso(time) if time else NO_TIME) - record.tai_us) > SECOND_US:
             record.fate, record.reason = (
                 Fate.BAD,
                 f"the id {record.key} came before with another time, {time}",
             )
-        elif event.revision > earlier_revision and fate == Fate.WAITING and self._settles:
+        elif moved and not time:
+            record.fate, record.reason = Fate.BAD, f"the id {record.key} came before with another direction"
+        elif event.revision > revision and fate == Fate.WAITING and self._settles:
             self._ledger.db.execute("UPDATE records SET fate = 'superseded' WHERE id = ?", (number,))
         else:
-            record.fate = Fate.REPEAT if event.revision == earlier_revision else Fate.REVISION
+            record.fate = Fate.REPEAT if event.revision == revision else Fate.REVISION
 
-    def _has_twin(self, event: Event) -> bool:
-        """Whether the same event came before with an id while this has none, or the reverse."""
+    def _earlier(self, key: str | None) -> Any:
+        """The record that withdraws the event with this key, or else the one that stands for it."""
+        return self._ledger.db.execute(
+            "SELECT id, fate, revision, time, ra_deg, dec_deg FROM records WHERE observatory = ? AND key = ? "
+            f"AND (fate IN {STANDING} OR fate IN ('requested', 'retraction')) "
+            f"ORDER BY fate IN {STANDING} LIMIT 1",
+            (self.site.name, key),
+        ).fetchone()
+
+    def _name_twin(self, record: Record, event: Event) -> bool:
+        """If the event came before without its id, give it the id, which revisions and retractions go by."""
+        db, name = self._ledger.db, self.site.name
+        rename = "UPDATE records SET key = ? WHERE observatory = ? AND key = ?"
+        if not db.execute(rename, (record.key, name, anonymous_key(event))).rowcount:
+            return False
+        db.execute(
+            "UPDATE records SET fate = 'requested' WHERE observatory = ? AND key = ? AND fate = 'retraction'",
+            (name, record.key),
+        )
+        return True
+
+    def _has_named_twin(self, event: Event) -> bool:
         return bool(
             self._ledger.value(
                 "SELECT 1 FROM records INDEXED BY records_by_time WHERE time = ? AND ra_deg = ? "
-                "AND dec_deg = ? AND observatory = ? AND (event_id IS NULL) = ? "
-                "AND fate NOT IN ('bad', 'repeat')",
-                *(event.time, event.ra_deg, event.dec_deg, self.site.name, event.id is not None),
+                "AND dec_deg = ? AND observatory = ? AND event_id IS NOT NULL AND fate != 'bad'",
+                *(event.time, event.ra_deg, event.dec_deg, self.site.name),
             )
         )
 
-    def _remember(self, content: Parsed) -> None:
+    def _remember(self, message: Message, content: Parsed) -> None:
+        """Keep each of the reader's notes once, however many files or messages bring it."""
+        notes = [*content.notes]
+        if any(record.fate == Fate.WAITING and record.tai_us == NO_TIME for record in content.records):
+            notes.append(NO_TIMES)
         if any(record.event and record.key is None for record in content.records):
-            content.notes.append(NO_IDENTITY)
-        for note in [note for note in content.notes if note not in self._known][:10]:
-            if len(self._known) < 1000:
-                self._known.add(note)
+            notes.append(NO_IDENTITY)
+        for note in notes:
+            gist = note.removeprefix(message.origin)
+            if gist not in self._known and len(self._known) < _MOST_NOTES:
+                self._known.add(gist)
                 logger.warning("%s", note)
-                self._ledger.add_note(note)
+                kept = self._ledger.get("notes", [])
+                if len(kept) < _MOST_NOTES and not any(each.endswith(gist) for each in kept):
+                    self._ledger.add_note(storable(note))
         for owner in {self._setup.bound.registry.owner(reader) for reader in content.readers} - self._known:
             self._known.add(owner)
             self._ledger.put(readers={**self._ledger.get("readers", {}), owner.name: owner.version})

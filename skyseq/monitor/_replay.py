@@ -29,23 +29,31 @@ class _StoredFields(Mapping[str, NDArray[Any]]):
 
     def __init__(self, documents: Sequence[str]) -> None:
         self._documents = documents
+        self._columns: dict[str, NDArray[Any]] = {}
 
     @cached_property
-    def _columns(self) -> dict[str, NDArray[Any]]:
-        rows = json.loads(f"[{','.join(self._documents)}]")
-        return {
-            name: as_field([row.get(name) for row in rows])
-            for name in {name: None for row in rows for name in row}
-        }
+    def _rows(self) -> list[dict[str, Any]]:
+        return json.loads(f"[{','.join(self._documents)}]")
+
+    @cached_property
+    def _names(self) -> dict[str, None]:
+        return {name: None for row in self._rows for name in row}
 
     def __getitem__(self, name: str) -> NDArray[Any]:
+        if name not in self._columns:
+            if name not in self._names:
+                raise KeyError(name)
+            self._columns[name] = as_field([row.get(name) for row in self._rows])
         return self._columns[name]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._columns)
+        return iter(self._names)
 
     def __len__(self) -> int:
-        return len(self._columns)
+        return len(self._names)
+
+    def __bool__(self) -> bool:
+        return True
 
 
 def as_batch(rows: Sequence[tuple[Any, ...]], names: Sequence[str]) -> Batch:

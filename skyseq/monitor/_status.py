@@ -179,4 +179,7 @@ def _notes(ledger: Ledger, engine: Engine, fates: dict[str, int], late: int) -> 
     if fates[Fate.IMPOSSIBLE]:
         yield SET_ASIDE
     if late:
-        yield LATE
+        yield (
+            f"{LATE} If a list is sorted by position or energy, only the final R means anything: give it to "
+            "a new ledger in time order."
+        )

@@ -59,6 +59,10 @@ class Link:
     """Whether a message with this tag is in the ledger."""
     header_length: Callable[[bytes], int | None]
     """The bytes before the first row, if the data begin a table with a row on each line."""
+    is_refused: Callable[[bytes], bool]
+    """Whether the data would be refused as a whole, as two tables in one are."""
+    own_files: frozenset[Path]
+    """The resolved paths of the ledger's files and the report. Opening one would break the ledger's lock."""
 
 
 class Feed(ABC):
@@ -96,7 +100,7 @@ def parse_source(source: Any, context: Context) -> Stream:
     elif not (parts := re.fullmatch(r"([a-z][\w-]+):(?://)?([^?]*)\??(.*)", text)) or os.access(
         text, os.F_OK
     ):
-        keys = {"kind": "folder" if Path(text).is_dir() else "file", "address": text}
+        keys = {"kind": "folder" if text and Path(text).is_dir() else "file", "address": text}
     else:
         options = dict(parse_qsl(parts[3], keep_blank_values=True))
         # A name with a dot, as Kafka's are, can be no option's own.

@@ -4,11 +4,15 @@ import threading
 import time
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
+from functools import cache
 
 import pytest
+import typer.main
 
 import skyseq
 from skyseq.monitor import Monitor, status
+
+cached_command = cache(typer.main.get_command)
 
 TOML = """name = "Watch"
 radius = "10 deg"
@@ -33,6 +37,13 @@ def no_credentials(monkeypatch):
         name for name in os.environ if name.startswith(("KAFKA_", "GCN_")) or name.lower().endswith("_proxy")
     ]:
         monkeypatch.delenv(name)
+
+
+@pytest.fixture(autouse=True)
+def quick(monkeypatch):
+    """Pause less, and build the commands' parser once and not for each call."""
+    monkeypatch.setattr("skyseq.monitor._monitor.IDLE_S", 0.05)
+    monkeypatch.setattr(typer.main, "get_command", cached_command)
 
 
 @pytest.fixture

@@ -1,9 +1,10 @@
 """Feed a list with repeats to a monitor, and SIGKILL the monitor at 50 random moments.
 
 Run as: killer.py PRESCRIPTION LIST FOLDER. Each monitor is forked from this process, which has made the
-imports, so that the kills fall in its work and not in Python's start.
+imports and the set-up, so that the kills fall in its work and not in Python's start.
 """
 
+import gc
 import os
 import random
 import signal
@@ -20,8 +21,7 @@ KILLS = 50
 
 
 class Started:
-    def __init__(self, pipe):
-        self.pipe = pipe
+    pipe = None
 
     @skyseq.hookimpl
     def skyseq_start(self):
@@ -49,18 +49,20 @@ def main(toml, listed, folder):
 
     (folder / "warm-up").write_bytes(header + rows[0])
     Monitor(prescription, folder / "warm-up.db", folder / "warm-up").run(once=True)
+    gc.freeze()
     window_s, progress = 0.1, 0
 
     events = folder / "events.dat"
+    started = Started()
+    monitor = Monitor(prescription, folder / "ledger.db", events, plugins=[started], **options)
     for round_, end in enumerate(ends[:-1]):
         with events.open("ab") as file:
             file.write(data[file.tell() : end])
         reader, writer = os.pipe()
         if not (child := os.fork()):
             try:
-                Monitor(
-                    prescription, folder / "ledger.db", events, plugins=[Started(writer)], **options
-                ).run()
+                started.pipe = writer
+                monitor.run()
             finally:
                 os._exit(1)
         os.close(writer)

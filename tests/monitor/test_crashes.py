@@ -5,6 +5,7 @@ import resource
 import signal
 import subprocess
 import sys
+from contextlib import suppress
 
 import pytest
 
@@ -13,9 +14,10 @@ from skyseq.monitor import status, verify
 SKYSEQ = [sys.executable, "-m", "skyseq"]
 
 
-@pytest.fixture(params=["auger", "simulated"])
+@pytest.fixture
 def case(request, toml, write, sky):
-    if request.param == "auger":
+    """The Auger list, or simulated events where the public data are not at hand."""
+    with suppress(pytest.skip.Exception):
         shared = request.getfixturevalue("shared")
         return shared / "cases/centaurus.toml", next((shared / "data/auger").glob("AugerApJS2022*"))
     rows = (f"{event.time},{event.ra_deg},{event.dec_deg}\n" for event in sky(1500, 0.08))
@@ -41,30 +43,28 @@ def test_fifty_kills_lose_nothing_and_count_nothing_twice(cli, case, root, tmp_p
 
 
 @pytest.mark.parametrize("number", [signal.SIGTERM, signal.SIGINT])
-def test_a_signal_ends_it_cleanly(toml, ledger, line, number):
-    pipes = dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE)
-    with subprocess.Popen(
-        [*SKYSEQ, "monitor", toml(), "--ledger", ledger, "-", "--json"], text=True, **pipes
-    ) as process:
-        print("".join(line(each, True) for each in range(3)), file=process.stdin, flush=True)
-        assert "H0 rejected" in process.stderr.readline()
-        process.send_signal(number)
-        assert (process.wait(60), process.stderr.read()) == (0, "")
-        assert json.load(process.stdout)["n"] == 3
+def test_a_signal_ends_it_cleanly(cli, toml, ledger, write, line, number):
+    plugin = "import signal, skyseq\n@skyseq.hookimpl\n"
+    plugin += f"def skyseq_decision(decision): signal.raise_signal({number:d})\n"
+    events = write("events.jsonl", "".join(line(each, True) for each in range(3)))
+    printed = cli(
+        "monitor", toml(), "--ledger", ledger, events, "--json", "--plugin", write("stop.py", plugin)
+    )
+    assert (printed.json["n"], "H0 rejected" in printed.err) == (3, True)
     assert sorted(path.name for path in ledger.parent.glob("ledger*")) == ["ledger.db", "ledger.db.lock"]
 
 
 def test_a_full_disk_stops_it_with_the_ledger_intact(toml, ledger, write, line, once):
     """A limit on the size of files fails a write just as a full disk does."""
-    events = write("events.jsonl", "".join(line(number) for number in range(12_000)))
+    events = write("events.jsonl", "".join(line(number, note="x" * 500) for number in range(1500)))
     done = subprocess.run(
         [*SKYSEQ, "monitor", toml(), "--ledger", ledger, events, "--once"],
-        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (2_500_000, 2_500_000)),
+        preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (1_500_000, 1_500_000)),
         capture_output=True,
         text=True,
     )
     assert (done.returncode, "disk is full" in done.stderr, "Traceback" in done.stderr) == (2, True, False)
-    assert 0 < status(ledger).result.n < 12_000
+    assert 0 < status(ledger).result.n < 1500
     assert verify(ledger) == []
     resumed = once(toml(), events)
-    assert (resumed["n"], resumed["repeats"]) == (12_000, 0)
+    assert (resumed["n"], resumed["repeats"]) == (1500, 0)

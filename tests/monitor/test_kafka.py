@@ -3,6 +3,8 @@
 import json
 import socket
 import time
+from contextlib import closing
+from types import SimpleNamespace
 
 import pytest
 
@@ -30,6 +32,7 @@ class Broker:
     def as_gcn(self, topics, **options):
         """A GCN source whose settings, as gcn-kafka completes them, name no host but this one."""
         settings = {"bootstrap.servers": self.address, "security.protocol": "plaintext"}
+        settings["fetch.wait.max.ms"] = 10
         stream = Gcn(address=topics, settings=settings, **options)
         assert "nasa" not in str(gcn_kafka.core.get_config("consumer", stream.config("group")))
         return stream
@@ -55,9 +58,9 @@ def test_the_real_notices_count_as_seven_events(toml, ledger, broker, shared):
 
 def test_it_resumes_from_the_ledger_and_commits_to_the_group(toml, ledger, broker, line, once, monkeypatch):
     monkeypatch.setenv("KAFKA_GROUP_ID", "watchers")
-    source = f"kafka://{broker.address}/events?session.timeout.ms=6000"
+    source = f"kafka://{broker.address}/events?session.timeout.ms=6000&fetch.wait.max.ms=10"
     broker.send("events", line(0), b"\x00junk", line(1))
-    broker.send("events", line(2), partition=3)
+    broker.send("events", json.dumps(json.loads(line(2)), indent=2), partition=3)
     assert once(toml(), source)["n"] == 3
     broker.send("events", line(3), line(3))
     result = once(toml(), source)
@@ -75,30 +78,49 @@ def test_it_resumes_from_the_ledger_and_commits_to_the_group(toml, ledger, broke
 
 
 def test_messages_that_left_the_broker_are_recorded_as_a_gap(toml, broker, line, once):
-    source = f"kafka://{broker.address}/events"
+    """Also in a partition that had never given one: real alerts are rare."""
+    source = f"kafka://{broker.address}/events?fetch.wait.max.ms=10"
     broker.send("events", line(0))
     once(toml(), source)
-    broker.send("events", *(line(number, padding="x" * 50_000) for number in range(1, 150)))
+    for partition in (0, 1):
+        lines = [line(10 * partition + number, padding="x" * 900_000) for number in range(1, 9)]
+        broker.send("events", *lines, partition=partition)
     result = once(toml(), source)
-    lost = 150 - result["n"]
-    assert f"offsets 1 to {lost} left the broker" in result["monitor"]["gaps"][0]["description"]
+    lost = (17 - result["n"]) // 2
+    assert sorted(gap["description"] for gap in result["monitor"]["gaps"]) == [
+        f"events[0]: offsets 1 to {lost} left the broker before they were read",
+        f"events[1]: offsets 0 to {lost - 1} left the broker before they were read",
+    ]
 
 
 def test_a_silent_heartbeat_is_trouble_and_then_a_gap(toml, broker, running, until):
     beat = json.dumps({"alert_datetime": "2026-01-01T00:00:00Z"})
     broker.send(HEARTBEAT, beat)
-    with running(toml(), [broker.as_gcn("tracks", heartbeat="1 s")]) as look:
+    source = broker.as_gcn("tracks", heartbeat="0.3 s")
+    with running(toml(), [source]) as look:
         until(lambda: "no heartbeat since" in (look().sources[0].trouble or ""))
         until(lambda: broker.send(HEARTBEAT, beat) or time.sleep(0.1) or look().gaps)
         assert "no heartbeat came" in look().gaps[0].description
         assert not any(look().fates.values())
 
 
+def test_an_outage_across_a_restart_is_a_gap(broker, until):
+    broker.send(HEARTBEAT, "{}")
+    link = SimpleNamespace(cursor={HEARTBEAT: 10**9}, group_id="group")
+    with closing(broker.as_gcn("tracks").open(link)) as feed:
+        polls = []
+        until(lambda: broker.send(HEARTBEAT, "{}") or polls.append(feed.poll()) or polls[-1].gaps)
+    assert "no heartbeat came from 2001-09-09" in polls[-1].gaps[0]
+    assert polls[-1].cursor[HEARTBEAT] > 10**9
+    assert not any(poll.trouble for poll in polls)
+
+
 def test_a_dead_broker_is_not_taken_for_a_quiet_one(cli, toml, ledger, monkeypatch):
     monkeypatch.setenv("KAFKA_SASL_PASSWORD", "hunter2hunter2")
+    monkeypatch.setattr("skyseq_plugins.streams.consumer._METADATA_WAIT_S", 0.2)
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
-        source = f"kafka://127.0.0.1:{closed.getsockname()[1]}/events?timeout=1s"
+        source = f"kafka://127.0.0.1:{closed.getsockname()[1]}/events?timeout=0.1s"
         printed = cli("monitor", toml(), "--ledger", ledger, source, "--once")
     assert printed.code == 1
     assert "last heard never" in printed.out
@@ -113,6 +135,7 @@ def test_a_dead_broker_is_not_taken_for_a_quiet_one(cli, toml, ledger, monkeypat
         ("kafka://127.0.0.1:1/events?sasl.password=hunter2", "from the environment"),
         ("kafka://127.0.0.1:1/events?enable.auto.commit=true", "sets enable.auto.commit itself"),
         ("kafka://127.0.0.1:1/events?no.such.setting=1", "no.such.setting"),
+        ("kafka://127.0.0.1:1/events?topic.metadata.refresh.interval.ms=soon", "soon"),
         ("kafka://127.0.0.1:1", "name the topics"),
     ],
 )

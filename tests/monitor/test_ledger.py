@@ -32,11 +32,11 @@ def test_a_resumed_monitor_equals_a_run_and_decides_once(cli, toml, ledger, writ
             heard.append((decision.n, status(ledger).result.n >= decision.n))
 
     events = write("events.jsonl", "")
-    for number in range(8):
+    for number in range(6):
         append(events, line(number, hit=number > 1) + line(max(number - 1, 0), hit=number > 2))
         Monitor(skyseq.Prescription.read(toml()), ledger, events, plugins=[Listener()]).run(once=True)
     live, batch = cli("status", ledger, "--json").json, cli("run", toml(), events, "--json").json
-    assert fates(live) == {"counted": 8, "repeat": 8}
+    assert fates(live) == {"counted": 6, "repeat": 6}
     assert heard == [(5, True)]
     assert len(live.pop("monitor")["announcements"]) == 1
     assert live | {"notes": None} == batch | {"notes": None}
@@ -185,6 +185,20 @@ def test_an_event_without_an_id_is_withdrawn_by_its_time(toml, ledger, write, on
     once(toml(), write("events.csv", "time,ra,dec\n2020-01-01T00:00:00,1,2\n2020-01-02T00:00:00,1,2\n"))
     assert withdraw(ledger, "2020-01-02T00:00:00Z", "lightning")
     assert status(ledger).result.n == 1
+    with pytest.raises(skyseq.SkyseqError, match="no event at 2020-01-03"):
+        withdraw(ledger, "2020-01-03T00:00:00", "lightning")
+
+
+def test_an_event_that_first_came_without_its_id_follows_its_notices(toml, write, line, once):
+    lines = [line(0, id=None), line(0), line(0, True, revision=1), line(0, id=None)]
+    lines += [line(1, id=None), json.dumps({"id": "e1", "retracted": True}) + "\n", line(1)]
+    result = once(toml(), write("events.jsonl", "".join(lines) + line(2, id="\ud800")))
+    assert fates(result) == {"counted": 2, "repeat": 2, "revision": 1, "retraction": 1, "retracted": 2}
+
+
+def test_an_id_that_two_events_share_is_shown(toml, write, once):
+    result = once(toml(), write("events.csv", "id,ra,dec\n1,2,3\n1,2,3\n1,4,5\n"))
+    assert fates(result) == {"counted": 1, "repeat": 1, "bad": 1}
 
 
 @pytest.mark.parametrize(

@@ -47,7 +47,7 @@ def test_a_failed_delivery_is_made_after_a_restart_and_then_never_again(
 ):
     monkeypatch.setenv("HOOK", receiver.url)
     log = tmp_path / "decisions.jsonl"
-    webhook = '[[notify]]\nkind = "webhook"\nurl_env = "HOOK"\ntimeout = "1 s"\n'
+    webhook = '[[notify]]\nkind = "webhook"\nurl_env = "HOOK"\ntimeout = "0.5 s"\n'
     notify = write("notify.toml", f'{webhook}[[notify]]\nkind = "log"\npath = "{log}"\n')
     prescription = write("loud.toml", toml().read_text().replace("Watch", "<!channel> & co"))
     receiver.script = [fault]

@@ -10,14 +10,18 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, datetime
+from threading import Thread
 from typing import Any
 
 import skyseq
 from skyseq.monitor import Feed, Link, Message, Poll
 
+logger = logging.getLogger("skyseq")
+
 HEARTBEAT = "gcn.heartbeat"
 _MESSAGES_AT_ONCE = 2000
 _METADATA_WAIT_S = 2.0
+_CLOSE_WAIT_S = 2.0
 
 
 class KafkaFeed(Feed):
@@ -36,20 +40,25 @@ class KafkaFeed(Feed):
         self._kafka, self._topics, self._secrets = confluent_kafka, topics, secrets
         self._timeout_s, self._heartbeat_s = timeout_s, heartbeat_s
         self._offsets: dict[str, int] = dict(link.cursor or {})
+        self._stored_beat: int | None = self._offsets.pop(HEARTBEAT, None)
+        self._absent: set[str] = set()
         self._assigned: set[tuple[str, int]] = set()
         self._behind: set[tuple[str, int]] = set()
         self._uncommitted: set[tuple[str, int]] = set()
         self._trouble: str | None = None
-        self._started = self._last_beat = time.time()
+        self._started = time.time()
+        self._last_beat = self._stored_beat or self._started
         self._next_look = 0.0
-        self._look_every_s = int(config.get("topic.metadata.refresh.interval.ms", 60_000)) / 1000
         self._connected = False
         # librdkafka's own log could quote a setting. What matters in it also comes to the error callback.
         silent = logging.Logger("librdkafka", logging.CRITICAL + 1)
         try:
+            self._look_every_s = max(1, int(config.get("topic.metadata.refresh.interval.ms", 60_000)) / 1000)
             self._consumer = make_consumer({**config, "error_cb": self._on_error, "logger": silent})
         except (confluent_kafka.KafkaException, TypeError, ValueError) as error:
-            raise skyseq.SkyseqError(f"Kafka refuses the settings: {self._scrub(error)}") from None
+            raise skyseq.SkyseqError(
+                f"Kafka refuses a setting of the address or of a KAFKA_* variable: {self._scrub(error)}"
+            ) from None
 
     def poll(self) -> Poll:
         heard = self._look() if time.time() >= self._next_look else False
@@ -61,12 +70,15 @@ class KafkaFeed(Feed):
                 self._on_error(item.error())
                 continue
             heard = True
-            if item.error():
+            if item.topic() == HEARTBEAT:
+                gaps += [] if item.error() else self._beat()
+            elif item.error():
+                # The end counts as a place too: a rare alert can come and expire while the monitor is down.
+                gaps += self._advance(place, item.offset(), 0)
                 self._behind.discard(place)
-            elif item.topic() == HEARTBEAT:
-                gaps += self._beat()
             else:
-                gaps += self._advance(place, item.offset())
+                gaps += self._advance(place, item.offset(), 1)
+                self._behind.add(place)
                 by_partition.setdefault(place, []).append(item)
         messages = [
             Message(item.value() or b"", f"{item.topic()}[{item.partition()}]@{item.offset()}")
@@ -74,7 +86,8 @@ class KafkaFeed(Feed):
         ]
         trouble = self._present_trouble()
         caught_up = self._connected and not self._behind and not trouble
-        return Poll(messages, dict(self._offsets), caught_up, heard=heard, gaps=gaps, trouble=trouble)
+        cursor = self._offsets | ({HEARTBEAT: self._stored_beat} if self._stored_beat else {})
+        return Poll(messages, cursor, caught_up, heard=heard, gaps=gaps, trouble=trouble)
 
     def acknowledge(self) -> None:
         """The group's offsets let others see how far the monitor is. A failure here loses nothing."""
@@ -87,7 +100,10 @@ class KafkaFeed(Feed):
                 self._consumer.commit(offsets=offsets, asynchronous=True)
 
     def close(self) -> None:
-        self._consumer.close()
+        """The client would wait most of a minute for a dead broker to take its last commit."""
+        closing = Thread(target=self._consumer.close, daemon=True)
+        closing.start()
+        closing.join(_CLOSE_WAIT_S)
 
     def _look(self) -> bool:
         """Find the partitions, also those of topics that appear later. Says whether the broker answered."""
@@ -112,6 +128,10 @@ class KafkaFeed(Feed):
         for topic, about in found.items():
             if about.error and about.error.code() != self._kafka.KafkaError.UNKNOWN_TOPIC_OR_PART:
                 self._trouble = f"{topic}: {self._scrub(about.error.str())}"
+            elif about.error and topic not in self._absent and topic != HEARTBEAT:
+                self._absent.add(topic)
+                self._offsets.setdefault(_key((topic, 0)), 0)
+                logger.warning("The broker has no topic %s. It is misspelt, or has no messages yet.", topic)
         return True
 
     def _recheck_ends(self) -> None:
@@ -133,10 +153,9 @@ class KafkaFeed(Feed):
             0,
         )
 
-    def _advance(self, place: tuple[str, int], offset: int) -> list[str]:
+    def _advance(self, place: tuple[str, int], offset: int, messages: int) -> list[str]:
         expected = self._offsets.get(_key(place), offset)
-        self._offsets[_key(place)] = offset + 1
-        self._behind.add(place)
+        self._offsets[_key(place)] = offset + messages
         self._uncommitted.add(place)
         if offset < expected:
             return [f"{_key(place)} went back from offset {expected} to {offset}: the topic was made anew"]
@@ -152,6 +171,9 @@ class KafkaFeed(Feed):
 
     def _beat(self) -> list[str]:
         before, self._last_beat = self._last_beat, time.time()
+        # Stored this seldom, the time still shows an outage that spans a restart.
+        if self._last_beat - (self._stored_beat or 0) > self._heartbeat_s / 2:
+            self._stored_beat = int(self._last_beat)
         if self._last_beat - before <= self._heartbeat_s:
             return []
         return [f"no heartbeat came from {_clock(before)} to {_clock(self._last_beat)}"]
@@ -160,14 +182,17 @@ class KafkaFeed(Feed):
         now = time.time()
         if not self._connected and (self._assigned or now - self._started > self._timeout_s):
             return self._trouble or "the broker does not answer"
-        if self._connected and HEARTBEAT in self._topics and now - self._last_beat > self._heartbeat_s:
+        silent_s = now - max(self._last_beat, self._started)
+        if self._connected and HEARTBEAT in self._topics and silent_s > self._heartbeat_s:
             return f"no heartbeat since {_clock(self._last_beat)}"
         return self._trouble if self._connected else None
 
     def _on_error(self, error: Any) -> None:
         """A dead broker and refused credentials look like a quiet stream everywhere but here."""
         codes = self._kafka.KafkaError
-        if error.code() != codes.UNKNOWN_TOPIC_OR_PART:
+        # Of the addresses to start from, one that answers is enough.
+        spare = self._connected and error.code() == codes._TRANSPORT and "/bootstrap:" in error.str()
+        if error.code() != codes.UNKNOWN_TOPIC_OR_PART and not spare:
             self._next_look = min(self._next_look, time.time() + 1)
             if self._trouble is None or error.code() == codes._AUTHENTICATION:
                 self._trouble = f"{error.name()}: {self._scrub(error.str())}"

@@ -2,6 +2,7 @@
 
 import os
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import skyseq
@@ -19,7 +20,7 @@ class DropFolder(Stream):
     kind = "folder"
 
     def open(self, link: Link) -> Feed:
-        if not Path(self.address).is_dir():
+        if not (self.address and Path(self.address).is_dir()):
             raise skyseq.InputError(f"There is no folder {self.address}.")
         return FolderFeed(Path(self.address), link)
 
@@ -27,40 +28,50 @@ class DropFolder(Stream):
 class FolderFeed(Feed):
     def __init__(self, folder: Path, link: Link) -> None:
         self._folder, self._link = folder, link
-        self._queue: list[tuple[int, str, str]] = []
+        self._opened = time.time()
+        self._queue: list[tuple[int, str, int]] = []
+        self._taken: set[tuple[int, str, int]] = set()
         self._unsettled = False
+        self._unreadable: str | None = None
 
     def poll(self) -> Poll:
         if not self._queue:
             self._look()
         messages: list[Message] = []
-        size, trouble = 0, None
+        size = 0
         while self._queue and len(messages) < _FILES_AT_ONCE and size < 4 * CHUNK_BYTES:
-            _, name, tag = self._queue.pop()
+            _, name, _ = version = self._queue.pop()
             try:
                 with (self._folder / name).open("rb") as file:
-                    messages.append(
-                        document(file.read(MAX_DOCUMENT_BYTES + 1), str(self._folder / name), tag)
-                    )
+                    message = document(file.read(MAX_DOCUMENT_BYTES + 1), str(self._folder / name), name)
             except OSError as error:
-                trouble = f"cannot read {name!r}: {error.strerror}"
+                self._unreadable = f"cannot read {name!r}: {error.strerror}"
                 continue
-            size += len(messages[-1].data)
-        return Poll(messages, caught_up=not (self._queue or self._unsettled), heard=True, trouble=trouble)
+            self._taken.add(version)
+            if not self._link.has(message.tag or ""):
+                messages.append(message)
+                size += len(message.data)
+        if self._queue or self._unsettled:
+            return Poll(messages, caught_up=False, heard=True)
+        return Poll(messages, caught_up=not self._unreadable, heard=True, trouble=self._unreadable)
 
     def _look(self) -> None:
-        """Queue the files that the ledger lacks. One that changes is read again."""
-        self._unsettled = False
+        """Queue the files that are new or have changed."""
+        present = set()
         with os.scandir(self._folder) as entries:
             for entry in entries:
-                if entry.name.startswith(".") or entry.name.endswith(_UNFINISHED) or not entry.is_file():
-                    continue
-                status = entry.stat()
-                tag = f"{entry.name!a} {status.st_size} {status.st_mtime_ns}"
-                if self._link.has(tag):
-                    continue
-                if 0 <= time.time() - status.st_mtime < QUIET_S:
-                    self._unsettled = True
-                else:
-                    self._queue.append((status.st_mtime_ns, entry.name, tag))
-        self._queue.sort(reverse=True)
+                if not entry.name.startswith(".") and not entry.name.endswith(_UNFINISHED):
+                    with suppress(FileNotFoundError):
+                        if entry.is_file():
+                            present.add((entry.stat().st_mtime_ns, entry.name, entry.stat().st_size))
+        self._taken &= present
+        self._unsettled, self._unreadable = False, None
+        for version in sorted(present - self._taken, reverse=True):
+            written = version[0] / 1e9
+            if (self._folder / version[1]).resolve() in self._link.own_files:
+                continue
+            if not 0 <= time.time() - written < QUIET_S:
+                self._queue.append(version)
+            # Only what was there at the start is a backlog. A busy folder would never catch up otherwise.
+            elif written <= self._opened:
+                self._unsettled = True

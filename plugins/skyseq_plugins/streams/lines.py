@@ -1,14 +1,19 @@
 """Cut the bytes of a growing table into messages of complete lines."""
 
+import hashlib
 import json
-from collections.abc import Callable
+import re
 from dataclasses import dataclass
 
-from skyseq.monitor import Message
+from skyseq.monitor import Link, Message
 
 CHUNK_BYTES = 2**18
 MAX_LINE_BYTES = 2**22
 MAX_DOCUMENT_BYTES = 2**26
+_ANY_ROW = b"1 2\n"
+_JSON_LINE = re.compile(rb'(?m)^\{".*\}\r?$')
+_IN_JSON_LIST = re.compile(rb"(\},|(?<!\[)\[)\s*\Z")
+_WITHOUT_NUMBERS = re.compile(rb"(?m)^(?!.*?(?<![\w(])\d).+\n")
 
 
 @dataclass
@@ -16,7 +21,7 @@ class LineCutter:
     """Where a table has been read to. `header` is None until it has been found."""
 
     origin: str
-    header_length: Callable[[bytes], int | None]
+    link: Link
     header: bytes | None = None
     line: int = 1
     skipping: bool = False
@@ -37,16 +42,45 @@ class LineCutter:
             return [Message(data[:1024], self.origin, line=self.line, fault=fault)], len(data)
         start = 0
         if self.header is None:
-            if not end or (length := self.header_length(data[:end])) is None:
+            if not end or (length := self._header_length(data[:end])) is None:
                 return [], 0
             # Until a row follows it, what looks like a header may be just the first part of one.
             if not data[length:end].strip():
                 return [], 0
             self.header, start = data[:length], length
             self.line += _line_ends(self.header)
-        rows, line = data[start:end], self.line
+        stop = self._end_of_table(self.header, data, start, end)
+        if stop == 0 < end:
+            self.header = None
+            return self.cut(data, ended=ended)
+        rows, line = data[start:stop], self.line
         self.line += _line_ends(rows)
-        return [Message(rows, self.origin, self.header, line)] if rows.strip() else [], end
+        return [Message(rows, self.origin, self.header, line)] if rows.strip() else [], stop
+
+    def _header_length(self, lines: bytes) -> int | None:
+        """Junk must not hide the format: the NULs that a crash leaves, or bad lines before JSON Lines."""
+        length = self.link.header_length((lines.removesuffix(b"\n") + b"\n").partition(b"\0")[0])
+        found = _JSON_LINE.search(lines)
+        if not found or (length is not None and length <= found.start()):
+            return length
+        if (
+            _IN_JSON_LIST.search(lines[: found.start()][-200:])
+            or self.link.header_length(found[0] + b"\n") != 0
+        ):
+            return length
+        return 0
+
+    def _end_of_table(self, header: bytes, data: bytes, start: int, end: int) -> int:
+        """Where another header gives the same cells other meanings, or else the end."""
+        for found in _WITHOUT_NUMBERS.finditer(data, start, end) if header else ():
+            line = found[0]
+            if (
+                line.strip() not in header
+                and self.link.header_length(line) == len(line)
+                and self.link.is_refused(header + _ANY_ROW + line)
+            ):
+                return found.start()
+        return end
 
 
 def _line_ends(data: bytes) -> int:
@@ -65,8 +99,9 @@ def _complete(data: bytes) -> int:
     return end
 
 
-def document(data: bytes, origin: str, tag: str) -> Message:
-    """A whole file as one message. Give it one byte more than the limit, if it has that many."""
+def document(data: bytes, origin: str, name: str = "") -> Message:
+    """A whole file as one message, tagged by its content. Give it a byte over the limit, if it has that."""
+    tag = f"{name!a} {hashlib.sha256(data).hexdigest()}"
     if len(data) > MAX_DOCUMENT_BYTES:
         fault = f"the file is larger than the limit of {MAX_DOCUMENT_BYTES >> 20} MiB for one message"
         return Message(data[:1024], origin, tag=tag, fault=fault)

@@ -4,6 +4,7 @@ import os
 import select
 import sys
 
+import skyseq
 from skyseq.monitor import Feed, Link, Poll, Stream
 from skyseq_plugins.streams.lines import CHUNK_BYTES, MAX_DOCUMENT_BYTES, LineCutter, document
 
@@ -16,13 +17,15 @@ class StandardInput(Stream):
     kind = "stdin"
 
     def open(self, link: Link) -> Feed:
+        if sys.stdin is None:
+            raise skyseq.InputError("Standard input is closed.")
         return PipeFeed(sys.stdin.fileno(), link)
 
 
 class PipeFeed(Feed):
     def __init__(self, descriptor: int, link: Link) -> None:
         self._descriptor, self._once = descriptor, link.once
-        self._lines = LineCutter(_ORIGIN, link.header_length)
+        self._lines = LineCutter(_ORIGIN, link)
         self._pending = b""
 
     def poll(self) -> Poll:
@@ -37,7 +40,7 @@ class PipeFeed(Feed):
             messages += more
             self._pending = self._pending[used:]
         if self._pending.strip() and (ended or len(self._pending) > MAX_DOCUMENT_BYTES):
-            messages.append(document(self._pending, _ORIGIN, _ORIGIN))
+            messages.append(document(self._pending, _ORIGIN))
             self._pending = b""
         # A writer that is just slow to fill the pipe has not caught up.
         idle = not self._once and not self._readable(0.05 if taken else 0)

@@ -126,9 +126,11 @@ class Monitor:
             self._observers.call_with("skyseq_start", lambda: status_of(ledger, keeper.engine).result)
             shown = len(keeper.announced)
             while not self._stopping:
+                # Taken before the polls, so that nothing settles past a revision that has not been read.
+                now_us = _clock.tai_from_moment(datetime.now(UTC))
                 busy = sum(source.take() for source in sources if not source.last.ended)
                 finished = all(source.last.ended or (once and source.done) for source in sources)
-                while keeper.release(self._limits(sources)) and not self._stopping:
+                while keeper.release(self._limits(sources, now_us)) and not self._stopping:
                     courier.step(keeper.announced)
                 for announcement in keeper.announced[shown:]:
                     logger.warning("%s", announcement.text)
@@ -192,7 +194,7 @@ class Monitor:
         reception.register()
         return _Source(reception, feed)
 
-    def _limits(self, sources: list[_Source]) -> dict[str, int]:
+    def _limits(self, sources: list[_Source], now_us: int) -> dict[str, int]:
         """For each observatory, the latest turn that may count now.
 
         A source with a backlog holds back what is later than it has reached. Nothing settles until all of
@@ -200,7 +202,6 @@ class Monitor:
         """
         behind = [source for source in sources if not source.done]
         reached = min((source.reception.latest_us for source in behind), default=_ANY_TIME)
-        now_us = _clock.tai_from_moment(datetime.now(UTC))
         limits = {}
         for site in self._setup.sites:
             if (settle_s := site.observatory.settle_s) is None:

@@ -1,6 +1,7 @@
 """Growing files, drop folders and standard input."""
 
 import gzip
+import itertools
 import os
 import subprocess
 import sys
@@ -125,6 +126,27 @@ def test_a_half_written_line_waits_in_a_file_that_is_read_whole(toml, write, onc
     first = once(toml(), aged(write("events.csv", text[:-4].encode("utf-16"))))
     assert (first["n"], "no line end" in first["monitor"]["sources"][0]["trouble"]) == (1, True)
     assert once(toml(), aged(write("events.csv", text.encode("utf-16"))))["k"] == 2
+
+
+def test_a_read_that_fails_midway_loses_nothing(toml, write, running, until, monkeypatch):
+    calls, pread = itertools.count(), os.pread
+
+    def failing(*arguments):
+        if next(calls) == 1:
+            raise OSError("a stale handle")
+        return pread(*arguments)
+
+    monkeypatch.setattr(os, "pread", failing)
+    with running(toml(), [write("events.csv", HEADER + rows(0, 1))]) as look:
+        until(lambda: look().result.n == 2)
+        assert not look().gaps
+
+
+def test_an_unreadable_file_holds_up_no_other(cli, toml, ledger, write):
+    folder = aged(write("drop/a.csv", HEADER + rows(0))).parent
+    (folder / "loop").symlink_to("loop")
+    printed = cli("monitor", toml(), "--ledger", ledger, folder, "--once")
+    assert (printed.code, "1 counted" in printed.out, "cannot read 'loop'" in printed.out) == (1, True, True)
 
 
 def test_a_longer_copy_put_in_its_place_is_not_read_again(toml, write, once):

@@ -40,7 +40,10 @@ class FileFeed(Feed):
 
     def __init__(self, path: Path, link: Link) -> None:
         self._path, self._link = path, link
-        cursor = link.cursor or {}
+        self._go_to(link.cursor or {})
+
+    def _go_to(self, cursor: dict[str, Any]) -> None:
+        path, link, self._given = self._path, self._link, cursor
         self._offset: int = cursor.get("offset", 0)
         self._mark: str | None = cursor.get("mark")
         self._last_header = None if cursor.get("header") is None else cursor["header"].encode("latin-1")
@@ -59,16 +62,27 @@ class FileFeed(Feed):
             self._file = None
 
     def poll(self) -> Poll:
+        try:
+            poll = self._poll()
+        except OSError:
+            # The place must not stay ahead of what was handed over.
+            self.close()
+            self._go_to(self._given)
+            raise
+        self._given = poll.cursor or self._given
+        return poll
+
+    def _poll(self) -> Poll:
         gaps = []
         if self._file is None or not self._continues(self._file):
             if not self._path.exists() and not self._rotated_copy():
                 return Poll(caught_up=not self._link.once, trouble=f"there is no file {self._path}")
             gaps = self._find_place()
         assert self._file
+        rotated = self._was_rotated(self._file)
         status = os.fstat(self._file.fileno())
         self._written_ns = max(self._written_ns or 0, status.st_mtime_ns)
         messages, rest = self._read(self._file, (status.st_size, status.st_mtime_ns))
-        rotated = self._was_rotated(self._file)
         if rotated and not (messages or self._more):
             if rest.strip() and self._offset:
                 messages = [

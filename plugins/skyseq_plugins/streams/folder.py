@@ -2,7 +2,6 @@
 
 import os
 import time
-from contextlib import suppress
 from pathlib import Path
 
 import skyseq
@@ -45,7 +44,7 @@ class FolderFeed(Feed):
                 with (self._folder / name).open("rb") as file:
                     message = document(file.read(MAX_DOCUMENT_BYTES + 1), str(self._folder / name), name)
             except OSError as error:
-                self._unreadable = f"cannot read {name!r}: {error.strerror}"
+                self._note(name, error)
                 continue
             self._taken.add(version)
             if not self._link.has(message.tag or ""):
@@ -55,17 +54,24 @@ class FolderFeed(Feed):
             return Poll(messages, caught_up=False, heard=True)
         return Poll(messages, caught_up=not self._unreadable, heard=True, trouble=self._unreadable)
 
+    def _note(self, name: str, error: OSError) -> None:
+        self._unreadable = f"cannot read {name!r}: {error.strerror}"
+
     def _look(self) -> None:
         """Queue the files that are new or have changed."""
         present = set()
+        self._unsettled, self._unreadable = False, None
         with os.scandir(self._folder) as entries:
             for entry in entries:
-                if not entry.name.startswith(".") and not entry.name.endswith(_UNFINISHED):
-                    with suppress(FileNotFoundError):
-                        if entry.is_file():
-                            present.add((entry.stat().st_mtime_ns, entry.name, entry.stat().st_size))
+                try:
+                    if (
+                        not (entry.name.startswith(".") or entry.name.endswith(_UNFINISHED))
+                        and entry.is_file()
+                    ):
+                        present.add((entry.stat().st_mtime_ns, entry.name, entry.stat().st_size))
+                except OSError as error:
+                    self._note(entry.name, error)
         self._taken &= present
-        self._unsettled, self._unreadable = False, None
         for version in sorted(present - self._taken, reverse=True):
             written = version[0] / 1e9
             if (self._folder / version[1]).resolve() in self._link.own_files:

@@ -11,6 +11,7 @@ from matplotlib import style
 from matplotlib.axes import Axes
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 from PIL import Image
 
 from skyseq import plots
@@ -25,6 +26,7 @@ from skyseq.plots._sky import has_exposure
 _PANEL, _SMALL_MAP, _WIDE_MAP = (4.7, 4.0), (4.7, 3.1), (9.4, 5.0)
 _DPI = 190
 _MOST_MAPS = 6
+_EXACT_COLOURS = 96
 
 
 @dataclass(frozen=True)
@@ -171,8 +173,21 @@ def _image(result: Result, draw: Callable[[Result, Axes], object], size_inches: 
     canvas = FigureCanvasAgg(figure)
     draw(result, figure.add_subplot())
     canvas.draw()  # type: ignore[no-untyped-call]
-    pixels = Image.fromarray(np.asarray(canvas.buffer_rgba())[..., :3])  # type: ignore[no-untyped-call]
-    # A palette makes a crowded sky a third of the size.
     buffer = io.BytesIO()
-    pixels.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(buffer, "png")
+    _with_palette(np.asarray(canvas.buffer_rgba())[..., :3]).save(buffer, "png")  # type: ignore[no-untyped-call]
     return f"data:image/png;base64,{base64.b64encode(buffer.getvalue()).decode()}"
+
+
+def _with_palette(rgb: NDArray[np.uint8]) -> Image.Image:
+    """A third of the size. Common colours stay exact, as shading needs, and rare ones stay near."""
+    full = Image.fromarray(rgb)
+    rough = full.quantize(256 - _EXACT_COLOURS, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE)
+    palette, indices = np.zeros((256, 3), dtype=np.uint8), np.array(rough)
+    palette[: indices.max() + 1] = np.reshape(rough.getpalette() or [], (-1, 3))[: indices.max() + 1]
+    packed = rgb @ np.array([1, 2**8, 2**16], dtype=np.int32)
+    colours, counts = np.unique(packed, return_counts=True)
+    for index, colour in enumerate(colours[np.argsort(-counts)[:_EXACT_COLOURS]], 256 - _EXACT_COLOURS):
+        indices[packed == colour], palette[index] = index, colour >> np.array([0, 8, 16]) & 255
+    image = Image.fromarray(indices)
+    image.putpalette(palette.tobytes())
+    return image

@@ -12,7 +12,8 @@ from benchmarks.engine import SKYSEQ, command_ratio
 from skyseq.design import simulate_events
 
 EVENTS = 100_000
-NOTICES = 10_000
+# The mock broker keeps 5 MB in each of a topic's four partitions.
+TOPICS = ("a", "b")
 PRESCRIPTION = """radius = "6 deg"
 catalog.builtin = "radio-galaxies"
 observatory.auger = { exposure = "auger", min_energy = "40 EeV" }
@@ -52,14 +53,14 @@ def measure() -> list[tuple[str, float, str]]:
 
         seconds, peak = _run(monitor(whole, "whole.db"), EVENTS)
         resume = command_ratio(monitor(whole, "whole.db"), [SKYSEQ, "run", toml, whole])
-        broker, address = _broker(lines[:NOTICES])
-        kafka_s, _ = _run(monitor(f"kafka://{address}/events", "kafka.db"), NOTICES)
+        broker, address = _broker(lines)
+        kafka_s, _ = _run(monitor(f"kafka://{address}/{','.join(TOPICS)}", "kafka.db"), EVENTS)
         del broker
         return [
             ("catching up on a file of 1e5 events: events a second", EVENTS / seconds, "at least 2000"),
             (
-                "catching up on 1e4 Kafka messages of one event each: events a second",
-                NOTICES / kafka_s,
+                "catching up on 1e5 Kafka messages of one event each: events a second",
+                EVENTS / kafka_s,
                 "at least 2000",
             ),
             (
@@ -86,7 +87,7 @@ def _broker(lines: list[str]) -> tuple[object, str]:
 
     holder = Producer({"test.mock.num.brokers": 1, "log_level": 3})
     (broker,) = holder.list_topics(timeout=5).brokers.values()
-    for line in lines:
-        holder.produce("events", line.rstrip(), partition=0)
+    for number, line in enumerate(lines):
+        holder.produce(TOPICS[number % 2], line.rstrip(), partition=number // 2 % 4)
     holder.flush(30)
     return holder, f"{broker.host}:{broker.port}"

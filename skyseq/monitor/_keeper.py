@@ -202,8 +202,9 @@ def withdraw(
         if observatory is None and len(holders) != 1 and len(setup.sites) > 1:
             raise SkyseqError(f"Say whose event {event_id} is, with --observatory.")
         site = setup.sites[setup.site_index(observatory or next(iter(holders), None), event_id)]
+        request = Message(storable(reason).encode(), "skyseq withdraw")
         with book.transaction():
-            message = add_message(book, "withdraw", Message(storable(reason).encode(), "skyseq withdraw"))
+            message = add_message(book, "withdraw", request, _clock.now_iso())
             add_record(book, message, site.name, Record(1, Fate.REQUESTED, reason, key))
     with suppress(LedgerBusyError), Ledger(ledger, own=True) as book:
         Keeper(book, setup, Observers(setup.bound.registry)).apply_withdrawals()

@@ -85,13 +85,11 @@ def _plain_events(messages: list[Message], site: Site, registry: Registry) -> di
     lines = [each.data.strip().translate(_ON_ONE_LINE) for each in messages]
     whole = _read(Message(b"\n".join(lines), messages[0].origin), site, registry)
     counts = Counter(record.line for record in whole.records)
-    found = {
-        record.line - 1: Parsed([replace(record, line=1)], readers=whole.readers)
-        for record in whole.records
-        if record.fate == Fate.WAITING and counts[record.line] == 1
-    }
-    if found:
-        found[min(found)].notes = whole.notes
+    found: dict[int, Parsed] = {}
+    for record in whole.records:
+        if record.fate == Fate.WAITING and counts[record.line] == 1:
+            row, record.line = record.line - 1, 1
+            found[row] = Parsed([record]) if found else Parsed([record], whole.notes, whole.readers)
     return found
 
 

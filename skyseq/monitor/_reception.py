@@ -24,9 +24,9 @@ STANDING = "('waiting', 'counted', 'cut', 'impossible')"
 _WITHDRAWALS = (Fate.REQUESTED, Fate.RETRACTION)
 
 
-def add_message(ledger: Ledger, source: str, message: Message) -> int | None:
+def add_message(ledger: Ledger, source: str, message: Message, received: str) -> int | None:
     origin = storable(message.origin)
-    values = (_clock.now_iso(), source, origin, message.tag, message.header, message.line, message.data)
+    values = (received, source, origin, message.tag, message.header, message.line, message.data)
     return ledger.db.execute("INSERT INTO messages VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", values).lastrowid
 
 
@@ -81,7 +81,7 @@ class Reception:
         parsed = parse_all(poll.messages, self.site, self._setup.bound.registry)
         with ledger.transaction():
             for message, content in zip(poll.messages, parsed, strict=True):
-                self._enter(message, content)
+                self._enter(message, content, now)
             for gap in poll.gaps:
                 logger.warning("%s: %s", self.name, gap)
                 ledger.db.execute("INSERT INTO gaps VALUES (?, ?, ?)", (self.name, now, storable(gap)))
@@ -100,8 +100,8 @@ class Reception:
                 ),
             )
 
-    def _enter(self, message: Message, content: Parsed) -> None:
-        number = add_message(self._ledger, self.name, message)
+    def _enter(self, message: Message, content: Parsed, now: str) -> None:
+        number = add_message(self._ledger, self.name, message, now)
         timed = any(record.tai_us != NO_TIME for record in content.records)
         for record in content.records:
             if record.fate == Fate.RETRACTION:
@@ -128,6 +128,8 @@ class Reception:
         if record.tai_us == NO_TIME and (timed or self._settles or self.latest_us != NO_TIME):
             record.fate, record.reason = Fate.BAD, "it has no time"
             return
+        if event.id and not self._has_either(record.key, anonymous_key(event)):
+            return
         earlier = self._earlier(record.key)
         if event.id and (earlier is None or earlier[1] in _WITHDRAWALS) and self._name_twin(record, event):
             earlier = self._earlier(record.key)
@@ -150,6 +152,11 @@ class Reception:
             self._ledger.db.execute("UPDATE records SET fate = 'superseded' WHERE id = ?", (number,))
         else:
             record.fate = Fate.REPEAT if event.revision == revision else Fate.REVISION
+
+    def _has_either(self, *keys: str | None) -> bool:
+        """One look-up settles most events, which are new."""
+        query = "SELECT 1 FROM records WHERE observatory = ? AND key IN (?, ?) LIMIT 1"
+        return bool(self._ledger.db.execute(query, (self.site.name, *keys)).fetchall())
 
     def _earlier(self, key: str | None) -> Any:
         """The record that withdraws the event with this key, or else the one that stands for it."""
@@ -184,10 +191,10 @@ class Reception:
     def _remember(self, message: Message, content: Parsed) -> None:
         """Keep each of the reader's notes once, however many files or messages bring it."""
         notes = [*content.notes]
-        if any(record.fate == Fate.WAITING and record.tai_us == NO_TIME for record in content.records):
-            notes.append(NO_TIMES)
-        if any(record.event and record.key is None for record in content.records):
-            notes.append(NO_IDENTITY)
+        if untimed := [
+            each for each in content.records if each.tai_us == NO_TIME and each.fate == Fate.WAITING
+        ]:
+            notes += [NO_TIMES] if all(each.key for each in untimed) else [NO_TIMES, NO_IDENTITY]
         for note in notes:
             gist = note.removeprefix(message.origin)
             if gist not in self._known and len(self._known) < _MOST_NOTES:

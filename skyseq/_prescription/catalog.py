@@ -1,6 +1,6 @@
 """From a prescription's catalog table to the sources that it selects."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Self
 
@@ -18,6 +18,9 @@ from skyseq._registry import PluginInfo
 from skyseq.reading._angles import parse_direction, to_icrs
 from skyseq.reading._catalogs import SourceTable, load_catalog
 from skyseq.sky import Sources
+
+# What catalogs write for an unknown value. −999 is read as a blank already.
+_PLACEHOLDERS = (0, -1, -9, -9.9, -9.99, -9.999, -99, -99.9, -99.99)
 
 
 @dataclass(frozen=True)
@@ -62,7 +65,7 @@ def select_sources(catalog: Catalog, context: Context) -> Selection:
     table = _load(catalog, context)
     if table.bad_rows:
         raise InputError(f"The catalog has rows that cannot be used. Mend them.\n{list_rows(table.bad_rows)}")
-    alternatives = []
+    alternatives, notes = [], list(table.notes)
     for number, where in enumerate(catalog.where, 1):
         kept = _passing(table, where)
         if not kept.any():
@@ -80,8 +83,11 @@ def select_sources(catalog: Catalog, context: Context) -> Selection:
         alternatives.append(
             Sources(table.name[kept], table.ra_deg[kept], table.dec_deg[kept], _weights(table, kept))
         )
+        notes += _doubts(table, where, kept)
     used = [*table.readers, catalog.builtin] if catalog.builtin else table.readers
-    return Selection(tuple(alternatives), tuple(table.notes), tuple(map(context.registry.owner, used)))
+    return Selection(
+        tuple(alternatives), tuple(dict.fromkeys(notes)), tuple(map(context.registry.owner, used))
+    )
 
 
 def _load(catalog: Catalog, context: Context) -> SourceTable:
@@ -95,7 +101,7 @@ def _load(catalog: Catalog, context: Context) -> SourceTable:
             raise PrescriptionError(
                 f"catalog.path: there is no {path}. Paths are relative to the prescription."
             )
-        return load_catalog(path, catalog, context.registry)
+        return load_catalog(path, catalog, context.registry, name=str(catalog.path))
     if not (hasattr(catalog.sources, "colnames") or hasattr(catalog.sources, "icrs")):
         raise PrescriptionError(f"catalog.sources: {_INLINE_FORM} For a file, use the key path.")
     return load_catalog(catalog.sources, catalog, context.registry, name="catalog.sources")
@@ -171,6 +177,25 @@ def _passing(table: SourceTable, where: dict[str, Condition]) -> Flags:
     for name, unreadable in doubts:
         _refuse(table, name, unreadable & kept, "is not a number, which catalog.where needs")
     return kept
+
+
+def _doubts(table: SourceTable, where: dict[str, Condition], kept: Flags) -> Iterator[str]:
+    """Where unknown values, blank or in disguise, may have shaped the selection."""
+    columns = {key: table.fields[find_column(key, table.fields)] for key in where}
+    passes = {key: where[key].passes(column) for key, column in columns.items()}
+    for key, column in columns.items():
+        cut, values = where[key], numbers(column)
+        blank = np.isnan(values) if column.dtype.kind == "f" else column == ""
+        if lost := np.all([blank, *(passes[other] for other in where if other != key)], axis=0).sum():
+            yield f"catalog.where.{key}: sources left out only for a blank there: {lost:,}."
+        suspect = np.isin(values, _PLACEHOLDERS)
+        open_below = (cut.min, cut.above) == (None, None) and (cut.max or cut.below or 0) > 0
+        # Whole numbers are flags or counts, of which 0 is a real value.
+        if open_below and (suspect & kept).any() and (values[~suspect] % 1 > 0).any():
+            yield (
+                f"catalog.where.{key}: selected sources with a value such as {values[suspect & kept][0]:g}: "
+                f"{(suspect & kept).sum():,}. If that means unknown, add above = 0."
+            )
 
 
 def _weights(table: SourceTable, kept: Flags) -> Floats | None:

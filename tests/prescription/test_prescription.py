@@ -51,6 +51,13 @@ def test_where_selects_and_a_blank_fails(read):
     assert skyseq.cells(read())[0].sources == 2
 
 
+def test_unknown_values_that_shape_the_selection_are_noted(read):
+    blank = "catalog.where.z: sources left out only for a blank there: 1."
+    assert Analysis(read()).result().notes == (blank,)
+    *_, zero = Analysis(read(TOML.replace("above = 0, ", ""))).result().notes
+    assert zero.endswith("such as 0: 1. If that means unknown, add above = 0.")
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

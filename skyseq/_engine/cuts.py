@@ -179,7 +179,8 @@ class Cuts:
             if name != key:
                 aliases[key] = events.fields[name]
             role = roles.get(name) or label_of(name).role
-            if role in ANGLE_ROLES and not (role in ("dec", "zenith") and self._observatory.scrambles_ra):
+            harmless = role in ("dec", "zenith") and self._observatory.null.scrambles_ra
+            if role in ANGLE_ROLES and not harmless:
                 notes.append(
                     f"{self._key}.where.{key} cuts on direction, which p0 does not allow for: the result is "
                     "wrong unless the exposure has the same cut. A mask applies to events and p0 alike."

@@ -104,7 +104,9 @@ class Setup:
 
     def plugins(self, readers: Iterable[object] = ()) -> tuple[PluginInfo, ...]:
         """The plugins that shape a result."""
-        parts = [*components([self.plan.test, self.plan.observatory]), *readers]
+        # A component of no family, such as a zenith band, is only an option of another.
+        within = components([self.plan.test, self.plan.observatory])
+        parts = [*(each for each in within if hasattr(each, "hook")), *readers]
         owners = {*map(self.bound.registry.owner, parts), *self.bound.selection.plugins}
         return tuple(sorted(owners, key=lambda info: info.name))
 
@@ -121,7 +123,7 @@ class Setup:
     def notes(self) -> list[str]:
         """What a reader of any result should know of the prescription."""
         notes = list(self.bound.selection.notes)
-        for site in (site for site in self.sites if not site.observatory.scrambles_ra):
+        for site in (site for site in self.sites if not site.null.scrambles_ra):
             key, observatory = f"observatory.{site.name}", site.observatory
             cuts_zenith = (observatory.min_zenith_deg, observatory.max_zenith_deg) != (None, None)
             if site.null.constant and "exposure" not in observatory.model_fields_set:

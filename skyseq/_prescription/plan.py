@@ -71,11 +71,6 @@ class Observatory(Hints):
             )
         return self
 
-    @property
-    def scrambles_ra(self) -> bool:
-        """Whether the null takes each declination as given, so that cuts on it or on zenith do no harm."""
-        return getattr(self.null, "kind", None) == "declination"
-
 
 class ScanWeights(Options):
     """Prior weights along each list that is scanned. A cell's weight is their product, normalised."""

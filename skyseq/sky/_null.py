@@ -35,6 +35,8 @@ class Null(Component):
     """Events with a date alone are refused."""
     one_region: ClassVar[bool] = False
     """The null holds for one radius and one catalog, so a scan of either is refused."""
+    scrambles_ra: ClassVar[bool] = False
+    """Each event's declination is taken as given, so a cut on it or on zenith needs no warning."""
 
     @abstractmethod
     def p0(self, events: EventList, region: Region) -> Floats:

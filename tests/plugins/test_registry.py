@@ -38,6 +38,12 @@ def test_a_file_offers_a_prior_and_the_result_records_it(keys, sky, write):
         Analysis(with_prior(keys, "falling"))
 
 
+def test_an_option_that_is_a_table_is_no_plugin(keys):
+    exposure = {"model": "auger", "bands": [{"max_zenith": "60 deg", "weight": 1}]}
+    result = Analysis(skyseq.Prescription(**keys(observatory={"auger": {"exposure": exposure}}))).result()
+    assert {plugin.version for plugin in result.plugins} == {skyseq.__version__}
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [

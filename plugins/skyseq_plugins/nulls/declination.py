@@ -14,6 +14,7 @@ class Declination(Null):
 
     kind = "declination"
     needs_time = False
+    scrambles_ra = True
 
     def check(self, region: Region) -> None:
         region.share_of_declination([])

@@ -26,7 +26,7 @@ from skyseq.plots._sky import has_exposure
 _PANEL, _SMALL_MAP, _WIDE_MAP = (4.7, 4.0), (4.7, 3.1), (9.4, 5.0)
 _DPI = 190
 _MOST_MAPS = 6
-_EXACT_COLOURS = 96
+_EXACT_COLOURS = 128
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ from skyseq.plots._hammer import EXTENT, Frame, Hammer
 from skyseq.sky import Region
 from skyseq.sky._exposure import checked_exposure, checked_mask
 
-_EXPOSURE = LinearSegmentedColormap.from_list("exposure", ["#ffffff", "#a9cfe9"], N=48)
+_EXPOSURE = LinearSegmentedColormap.from_list("exposure", ["#ffffff", "#a9cfe9"], N=32)
 _MASKED, _MISS, _COVER = "#9a9a9a", "#4a4a4a", "#F0E442"
 _MOST_OUTLINES, _MOST_MARKED, _MOST_NAMED = 2500, 60, 6
 # More dots than these would paint the map over.

@@ -8,9 +8,4 @@ PARTS = ("sky", "engine", "reading", "monitor", "design")
 print("| Measured | Figure | Target |\n|---|---|---|")
 for part in sys.argv[1:] or PARTS:
     for what, figure, target in import_module(f"benchmarks.{part}").measure():
-        print(
-            f"| {what} | {figure:,.0f} | {target} |"
-            if figure >= 1000
-            else f"| {what} | {figure:.3g} | {target} |",
-            flush=True,
-        )
+        print(f"| {what} | {figure:{',.0f' if figure >= 1000 else '.3g'}} | {target} |", flush=True)

@@ -1,11 +1,9 @@
-"""Exact error rates against a simulation of the same curve. Run it to print the figure."""
-
-import time
-from collections.abc import Callable
+"""Exact error rates against a simulation of the same curve."""
 
 import numpy as np
 from numpy.typing import NDArray
 
+from benchmarks.meters import Row, best_of
 from skyseq.design import Design
 
 SETTINGS = {"p0": 0.1, "p1": 0.14, "alpha": 0.001, "beta": 0.001, "horizon": 1000}
@@ -33,32 +31,16 @@ def exact_rejections() -> NDArray[np.float64]:
     return np.array([outcome.reject for outcome in Design(**SETTINGS).outcomes(TRUE_P)])
 
 
-def _timed(work: Callable[[], NDArray[np.float64]], repeats: int) -> tuple[float, NDArray[np.float64]]:
-    """The least processor time of some runs, which other load on the machine disturbs least."""
-    spent = []
-    for _ in range(repeats):
-        start = time.process_time()
-        result = work()
-        spent.append(time.process_time() - start)
-    return min(spent), result
-
-
-def measure() -> list[tuple[str, float, str]]:
-    """What was measured, the figure, and its target."""
+def measure() -> list[Row]:
     boundaries = Design(**SETTINGS).boundaries()
-    ours, exact = _timed(exact_rejections, repeats=5)
-    peer, simulated = _timed(lambda: simulated_rejections(*boundaries), repeats=2)
+    ours, exact = best_of(exact_rejections, repeats=5)
+    peer, simulated = best_of(lambda: simulated_rejections(*boundaries), repeats=2)
     if np.any(abs(simulated - exact) > 5 * np.sqrt(exact * (1 - exact) / DATA_SETS) + 2 / DATA_SETS):
         raise AssertionError("The simulation and the exact sums disagree.")
     return [
         (
-            "Exact curve over 20 values of p: times faster than simulating 1e5 sets for each",
+            "exact rates at 20 values of p: speed over simulating 1e5 data sets for each",
             peer / ours,
-            "≥ 20",
+            "at least 20",
         )
     ]
-
-
-if __name__ == "__main__":
-    for what, figure, target in measure():
-        print(f"{what}: {figure:.1f} (target {target})")

@@ -1,22 +1,21 @@
 """The engine on simulated events: one live event, a large batch, a scan, and the command's start."""
 
-import subprocess
 import sys
 import tempfile
 import tracemalloc
-from collections.abc import Callable
+from functools import partial
 from pathlib import Path
-from time import perf_counter, process_time
+from time import process_time
 
 import astropy.units as u
 import numpy as np
 from astropy.coordinates import SkyCoord
 
 import skyseq
+from benchmarks.meters import SKYSEQ, Row, best_of, command_ratio
 from skyseq.design import simulate_events
 
 RATES = {"alpha": 0.001, "beta": 0.001}
-SKYSEQ = str(Path(sys.executable).with_name("skyseq"))
 SCAN = """radius = {radius}
 catalog.sources = [{{ name = "Cen A", ra = "201.4 deg", dec = "-43.0 deg" }}]
 observatory.auger = {{ exposure = "auger", min_energy = {energy} }}
@@ -30,8 +29,7 @@ class Listener:
         self.last = update
 
 
-def measure() -> list[tuple[str, float, str]]:
-    """What was measured, the ratio, and its target."""
+def measure() -> list[Row]:
     rng = np.random.default_rng(2008)
     sources = SkyCoord(rng.uniform(0, 360, 472) * u.deg, np.arcsin(rng.uniform(-1, 1, 472)) * u.rad)
     return [_live(sources), *_batch(sources), _scan(), _help()]
@@ -47,7 +45,7 @@ def _prescription(sources: SkyCoord, *tests: dict[str, object]) -> skyseq.Prescr
     )
 
 
-def _live(sources: SkyCoord) -> tuple[str, float, str]:
+def _live(sources: SkyCoord) -> Row:
     tests = (
         {"kind": "marginalized"},
         {"kind": "wald", "delta": 0.05},
@@ -76,13 +74,13 @@ def _live(sources: SkyCoord) -> tuple[str, float, str]:
     )
 
 
-def _batch(sources: SkyCoord) -> list[tuple[str, float, str]]:
+def _batch(sources: SkyCoord) -> list[Row]:
     prescription = _prescription(sources, {"kind": "marginalized"})
     seconds, peaks = [], []
     for size in (100_000, 1_000_000):
         events = simulate_events(prescription, size)["auger"]
-        seconds.append(min(_timed(skyseq.Analysis(prescription).run, events) for _ in range(3)))
-        analysis = skyseq.Analysis(prescription)
+        analysis, *others = (skyseq.Analysis(prescription) for _ in range(4))
+        seconds.append(min(best_of(partial(each.run, events), 1)[0] for each in others))
         tracemalloc.start()
         analysis.run(events)
         peaks.append(tracemalloc.get_traced_memory()[1])
@@ -93,7 +91,7 @@ def _batch(sources: SkyCoord) -> list[tuple[str, float, str]]:
     ]
 
 
-def _scan() -> tuple[str, float, str]:
+def _scan() -> Row:
     """As many events as Auger's list of 2022, with a like spectrum, through the whole command."""
     radii, energies = (
         [f"{radius} deg" for radius in range(1, 31)],
@@ -112,24 +110,6 @@ def _scan() -> tuple[str, float, str]:
     return "a scan of 30 radii by 50 thresholds: time over one cell's whole run", ratio, "at most 5"
 
 
-def _help() -> tuple[str, float, str]:
+def _help() -> Row:
     ratio = command_ratio([SKYSEQ, "--help"], [sys.executable, "-c", "import astropy.coordinates"])
     return "skyseq --help: time over importing astropy.coordinates", ratio, "at most 0.5"
-
-
-def _timed(work: Callable[..., object], *arguments: object) -> float:
-    began = process_time()
-    work(*arguments)
-    return process_time() - began
-
-
-def command_ratio(own: list[str | Path], peer: list[str | Path]) -> float:
-    """The ratio of two commands' best wall times, taken in turns."""
-
-    def seconds(command: list[str | Path]) -> float:
-        began = perf_counter()
-        subprocess.run(command, check=True, capture_output=True)
-        return perf_counter() - began
-
-    own_s, peer_s = np.min([(seconds(own), seconds(peer)) for _ in range(3)], axis=0)
-    return float(own_s / peer_s)

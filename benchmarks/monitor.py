@@ -1,14 +1,11 @@
 """The monitor on a backlog of simulated events: its rate, its memory, and the time to resume."""
 
 import json
-import subprocess
-import sys
 import tempfile
 from pathlib import Path
-from time import perf_counter
 
 import skyseq
-from benchmarks.engine import SKYSEQ, command_ratio
+from benchmarks.meters import SKYSEQ, Row, command_ratio, whole_run
 from skyseq.design import simulate_events
 
 EVENTS = 100_000
@@ -19,14 +16,9 @@ catalog.builtin = "radio-galaxies"
 observatory.auger = { exposure = "auger", min_energy = "40 EeV" }
 test = [{ kind = "marginalized", alpha = 0.001, beta = 0.001 }]
 """
-# A child's peak memory starts from its parent's, so a small parent stands between.
-_PEAK = """import resource, subprocess, sys
-subprocess.run(sys.argv[1:], check=True, capture_output=True)
-print(resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)"""
 
 
-def measure() -> list[tuple[str, float, str]]:
-    """What was measured, the figure, and its target."""
+def measure() -> list[Row]:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
         toml = folder / "p.toml"
@@ -74,11 +66,9 @@ def measure() -> list[tuple[str, float, str]]:
 
 def _run(command: list[str | Path], events: int) -> tuple[float, int]:
     """A whole command's wall time and peak memory."""
-    began = perf_counter()
-    peak = subprocess.run([sys.executable, "-c", _PEAK, *command], check=True, capture_output=True).stdout
-    seconds = perf_counter() - began
+    seconds, peak = whole_run(command)
     assert skyseq.monitor.status(command[-2]).result.n == events
-    return seconds, int(peak)
+    return seconds, peak
 
 
 def _broker(lines: list[str]) -> tuple[object, str]:

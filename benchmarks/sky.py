@@ -1,26 +1,21 @@
 """p0 beside HEALPix pixel counting, and flags beside astropy's matching, on simulated catalogs."""
 
-from collections.abc import Callable
-from time import process_time
-from typing import Any
-
 import astropy.units as u
 import healpy
 import numpy as np
 from astropy.coordinates import SkyCoord
 
 import skyseq
+from benchmarks.meters import Row, best_of
 from skyseq_plugins.exposures.ground_array import Auger
 
 NSIDE = 1024
 P0_CASES = (472, 3.1), (3000, 0.2), (45_000, 0.5)
 FLAG_CASES = (472, 3.1), (45_000, 0.5)
 EVENTS = 1_000_000
-REPEATS = 3
 
 
-def measure() -> list[tuple[str, float, str]]:
-    """What was measured, the ratio or error, and its target."""
+def measure() -> list[Row]:
     rng = np.random.default_rng(2008)
     rows = []
     for n, radius_deg in P0_CASES:
@@ -31,7 +26,7 @@ def measure() -> list[tuple[str, float, str]]:
     return rows
 
 
-def _p0(sources: SkyCoord, radius_deg: float) -> list[tuple[str, float, str]]:
+def _p0(sources: SkyCoord, radius_deg: float) -> list[Row]:
     # Both sides are timed from an exposure that is ready: for the peer, a normalised map of it.
     exposure = Auger()
     _, pixels, z, _, _ = healpy.ringinfo(NSIDE, np.arange(1, 4 * NSIDE))
@@ -45,8 +40,8 @@ def _p0(sources: SkyCoord, radius_deg: float) -> list[tuple[str, float, str]]:
             covered[healpy.query_disc(NSIDE, vector, np.radians(radius_deg))] = True
         return weights[covered].sum()
 
-    peer_s, _ = _best(by_pixels)
-    own_s, chance = _best(lambda: skyseq.chance_probability(sources, radius_deg * u.deg, exposure))
+    peer_s, _ = best_of(by_pixels)
+    own_s, chance = best_of(lambda: skyseq.chance_probability(sources, radius_deg * u.deg, exposure))
     what = f"p0, {len(sources):,} sources at {radius_deg}°"
     error = abs(chance.value / _by_rings(sources, radius_deg, exposure) - 1)
     return [
@@ -77,12 +72,12 @@ def _by_rings(sources: SkyCoord, radius_deg: float, exposure: Auger, rings: int 
     return covered / weight.sum()
 
 
-def _flags(events: SkyCoord, sources: SkyCoord, radius_deg: float) -> list[tuple[str, float, str]]:
+def _flags(events: SkyCoord, sources: SkyCoord, radius_deg: float) -> list[Row]:
     radius = radius_deg * u.deg
     # Fresh copies keep either side from reusing what astropy caches on a SkyCoord.
-    copies = [(events.copy(), sources.copy()) for _ in range(2 * REPEATS)]
-    peer_s, expected = _best(lambda: SkyCoord.match_to_catalog_sky(*copies.pop())[1] <= radius)
-    own_s, found = _best(lambda: skyseq.correlate(*copies.pop(), radius).hit)
+    copies = [(events.copy(), sources.copy()) for _ in range(6)]
+    peer_s, expected = best_of(lambda: SkyCoord.match_to_catalog_sky(*copies.pop())[1] <= radius)
+    own_s, found = best_of(lambda: skyseq.correlate(*copies.pop(), radius).hit)
     what = f"flags, {len(events):,} events, {len(sources):,} sources at {radius_deg}°"
     return [
         (f"{what}: speed over that of match_to_catalog_sky", peer_s / own_s, "at least 5"),
@@ -92,18 +87,3 @@ def _flags(events: SkyCoord, sources: SkyCoord, radius_deg: float) -> list[tuple
 
 def _isotropic(n: int, rng: np.random.Generator) -> SkyCoord:
     return SkyCoord(rng.uniform(0, 360, n) * u.deg, np.degrees(np.arcsin(rng.uniform(-1, 1, n))) * u.deg)
-
-
-def _best(work: Callable[[], Any]) -> tuple[float, Any]:
-    """The least processor time of several runs, and the result."""
-    seconds = []
-    for _ in range(REPEATS):
-        start = process_time()
-        result = work()
-        seconds.append(process_time() - start)
-    return min(seconds), result
-
-
-if __name__ == "__main__":
-    for what, value, target in measure():
-        print(f"{what:<92} {value:>9.3g}   target: {target}")

@@ -187,7 +187,7 @@ class EventList:
         date_only = np.array([event.time is not None and _clock.is_date(event.time)])
         return cls(
             numbers[0], numbers[1], integers[0], date_only, numbers[2], numbers[3], names[0], integers[1],
-            names[1], integers[2], _LazyFields(event.fields, lambda cell: as_field([cell])), _NOTHING_READ,
+            names[1], integers[2], LazyFields(event.fields, lambda cell: as_field([cell])), _NOTHING_READ,
         )  # fmt: skip
 
     @classmethod
@@ -226,7 +226,7 @@ class EventList:
             return next(iter(self[np.array([rows])]))
         return EventList(
             **{name: getattr(self, name)[rows] for name in _COLUMNS},
-            fields=_LazyFields(self.fields, lambda column: column[rows]),
+            fields=LazyFields(self.fields, lambda column: column[rows]),
             # Reading again would bring back the rows that were just left out.
             _reading=replace(self._reading, again=None) if self._reading.again else self._reading,
         )
@@ -247,7 +247,7 @@ class EventList:
             )
 
 
-class _LazyFields(Mapping[str, NDArray[Any]]):
+class LazyFields(Mapping[str, NDArray[Any]]):
     """Columns that are made from other fields only if asked for: most never are."""
 
     def __init__(self, fields: Mapping[str, Any], make: Callable[[Any], NDArray[Any]]) -> None:

@@ -1,7 +1,6 @@
 """The cells of one column, as numbers or as text."""
 
 import math
-from collections.abc import Iterator, Mapping
 from functools import cached_property
 from itertools import islice
 from typing import Any
@@ -118,25 +117,6 @@ class Column:
         """Whether floats would round what looks like an identifier."""
         rows = np.flatnonzero(abs(values) >= 2**53)[:100].tolist() if self.cells.dtype.kind != "f" else []
         return any(self.cell(row).isdigit() and int(self.cell(row)) != float(values[row]) for row in rows)
-
-
-class Fields(Mapping[str, NDArray[Any]]):
-    """Columns as `where` sees them."""
-
-    def __init__(self, columns: Mapping[str, Column]) -> None:
-        self._columns = columns
-
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        return self._columns[name].field
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._columns
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._columns)
-
-    def __len__(self) -> int:
-        return len(self._columns)
 
 
 def _text_array(texts: list[str]) -> NDArray[Any]:

@@ -1,8 +1,9 @@
 """From whatever the user gave to tables of cells."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import cache, partial
+from operator import attrgetter
 from os import PathLike
 from typing import Any
 
@@ -11,8 +12,9 @@ from numpy.typing import NDArray
 
 from skyseq._arrays import Ints
 from skyseq._errors import InputError
+from skyseq._events import LazyFields
 from skyseq._registry import Registry
-from skyseq.reading._cells import Column, Fields
+from skyseq.reading._cells import Column
 from skyseq.reading._document import Document, fetch
 from skyseq.reading._hints import Hints
 from skyseq.reading._positions import gives_direction
@@ -64,36 +66,15 @@ def split_document(document: Document, hints: Hints, registry: Registry) -> Sour
 def merged_fields(sheets: Sequence[Sheet], rows: Ints) -> Mapping[str, NDArray[Any]]:
     """The columns of several sheets, one after the other, at some rows."""
     if len(sheets) == 1 and len(rows) == len(sheets[0]) and (np.diff(rows) > 0).all():
-        return Fields(sheets[0].columns)
-    return _MergedFields(sheets, rows)
+        return LazyFields(sheets[0].columns, attrgetter("field"))
+    names = {name: name for sheet in sheets for name in sheet.names}
+    return LazyFields(names, cache(partial(_merged_field, sheets, rows)))
 
 
-class _MergedFields(Mapping[str, NDArray[Any]]):
+def _merged_field(sheets: Sequence[Sheet], rows: Ints, name: str) -> NDArray[Any]:
     """A field is made of the rows that were kept, so that a footer's text cannot turn numbers into text."""
-
-    def __init__(self, sheets: Sequence[Sheet], rows: Ints) -> None:
-        self._sheets, self._rows = sheets, rows
-        self._fields: dict[str, NDArray[Any] | None] = {name: None for each in sheets for name in each.names}
-
-    def __getitem__(self, name: str) -> NDArray[Any]:
-        if (field := self._fields[name]) is None:
-            first = self._sheets[0]
-            if len(self._sheets) == 1:
-                cells = first.columns[name].cells
-            else:
-                parts = [
-                    each.columns[name].cells if name in each.columns else [None] * len(each)
-                    for each in self._sheets
-                ]
-                cells = np.concatenate([np.asarray(part, dtype=object) for part in parts])
-            field = self._fields[name] = Column(name, cells[self._rows], first.table).field
-        return field
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._fields
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._fields)
-
-    def __len__(self) -> int:
-        return len(self._fields)
+    parts = [each.columns[name].cells if name in each.columns else [None] * len(each) for each in sheets]
+    cells = (
+        parts[0] if len(parts) == 1 else np.concatenate([np.asarray(part, dtype=object) for part in parts])
+    )
+    return Column(name, np.asarray(cells)[rows], sheets[0].table).field

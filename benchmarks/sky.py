@@ -75,9 +75,13 @@ def _by_rings(sources: SkyCoord, radius_deg: float, exposure: Auger, rings: int 
 def _flags(events: SkyCoord, sources: SkyCoord, radius_deg: float) -> list[Row]:
     radius = radius_deg * u.deg
     # Fresh copies keep either side from reusing what astropy caches on a SkyCoord.
-    copies = [(events.copy(), sources.copy()) for _ in range(6)]
-    peer_s, expected = best_of(lambda: SkyCoord.match_to_catalog_sky(*copies.pop())[1] <= radius)
-    own_s, found = best_of(lambda: skyseq.correlate(*copies.pop(), radius).hit)
+    copies = [(events.copy(), sources.copy()) for _ in range(8)]
+    peer_s = own_s = np.inf
+    while copies:
+        seconds, expected = best_of(lambda: SkyCoord.match_to_catalog_sky(*copies.pop())[1] <= radius, 1)
+        peer_s = min(peer_s, seconds)
+        seconds, found = best_of(lambda: skyseq.correlate(*copies.pop(), radius).hit, 1)
+        own_s = min(own_s, seconds)
     what = f"flags, {len(events):,} events, {len(sources):,} sources at {radius_deg}°"
     return [
         (f"{what}: speed over that of match_to_catalog_sky", peer_s / own_s, "at least 5"),

@@ -1,16 +1,20 @@
 import json
 import socket
 from dataclasses import dataclass
+from functools import cache
 from pathlib import Path
 
 import numpy as np
 import pytest
+import typer
 from hypothesis import settings
 
 import skyseq
 from skyseq._cli import main
 
 ROOT = Path(__file__).parent.parent
+
+cached_command = cache(typer.main.get_command)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
@@ -55,8 +59,9 @@ class Printed:
 
 
 @pytest.fixture
-def cli(capsys):
-    """Run a command in this process, as the installed script would."""
+def cli(capsys, monkeypatch):
+    """Run a command in this process, as the installed script would, but with its parser built only once."""
+    monkeypatch.setattr(typer.main, "get_command", cached_command)
 
     def run(*arguments):
         capsys.readouterr()

@@ -29,6 +29,8 @@ class Matcher:
     def __init__(self, sources: Sources, radius_deg: float) -> None:
         self._limit_deg = radius_deg + EDGE_SLACK_DEG
         self._vectors = unit_vectors(sources.ra_deg, sources.dec_deg)
+        # One source to a row of 32 bytes, so that fetching it costs one cache miss and not three.
+        self._packed = np.pad(self._vectors, ((0, 1), (0, 0))).T.copy()
         # Where circles overlap many times over, the nearest source is nearly always far inside the radius.
         self._reach_deg = min(self._limit_deg, math.degrees(4 / math.sqrt(max(len(sources), 1))), 180.0)
         self._reaches_all = self._reach_deg >= min(self._limit_deg, 180.0)
@@ -92,8 +94,7 @@ class Matcher:
         longer = len(rows) - np.cumsum(np.bincount(count[rows]))
         for rank, n in enumerate(longer[:-1].tolist()):
             candidate = self._listed.take(start[:n] + rank)
-            apart = self._vectors.take(candidate, axis=1)
-            apart -= vectors[:, :n]
+            apart = np.subtract(self._packed.take(candidate, axis=0).T[:3], vectors[:, :n], order="C")
             squared = dot(apart, apart)
             source[:n] += (squared < least[:n]) * (candidate - source[:n])
             np.minimum(least[:n], squared, out=least[:n])

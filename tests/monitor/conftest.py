@@ -4,15 +4,11 @@ import threading
 import time
 from contextlib import contextmanager
 from datetime import UTC, datetime, timedelta
-from functools import cache
 
 import pytest
-import typer.main
 
 import skyseq
 from skyseq.monitor import Monitor, status
-
-cached_command = cache(typer.main.get_command)
 
 TOML = """name = "Watch"
 radius = "10 deg"
@@ -41,9 +37,8 @@ def no_credentials(monkeypatch):
 
 @pytest.fixture(autouse=True)
 def quick(monkeypatch):
-    """Pause less, and build the commands' parser once and not for each call."""
+    """Pause less between polls."""
     monkeypatch.setattr("skyseq.monitor._monitor.IDLE_S", 0.05)
-    monkeypatch.setattr(typer.main, "get_command", cached_command)
 
 
 @pytest.fixture

@@ -135,7 +135,8 @@ def test_cuts_are_inclusive_and_counted(keys, write):
 )
 def test_a_row_that_a_cut_cannot_judge_is_refused_or_counted(keys, write, old, new, message):
     path = write("events.csv", EVENTS.replace(old, new))
-    analysis = Analysis(Prescription(**keys(start="2010-01-01", observatory={"a": CUTS})))
+    cuts = CUTS | {"mask": {"model": "declination", "max": "-30 deg"}}
+    analysis = Analysis(Prescription(**keys(start="2010-01-01", observatory={"a": cuts})))
     with pytest.raises(skyseq.InputError, match=f"events.csv, {message}"):
         analysis.run(path)
     result = analysis.run(path, skip_bad_rows=True)

@@ -3,7 +3,7 @@
 import json
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -57,6 +57,11 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> Non
         if not path.absolute().parent.is_dir():
             raise SkyseqError(f"Cannot write {path}: there is no folder {path.parent}.")
         taken.add(path.resolve())
+
+
+def only_json(as_json: bool) -> AbstractContextManager[object]:
+    """Send what plugins print to standard error, where it cannot spoil the JSON."""
+    return redirect_stdout(sys.stderr if as_json else sys.stdout)
 
 
 def print_json(value: Any) -> None:

@@ -6,7 +6,16 @@ from typing import Annotated
 
 import typer
 
-from skyseq._cli.console import Json, Plugins, PrescriptionPath, Report, check_outputs, print_json, say
+from skyseq._cli.console import (
+    Json,
+    Plugins,
+    PrescriptionPath,
+    Report,
+    check_outputs,
+    only_json,
+    print_json,
+    say,
+)
 
 LedgerPath = Annotated[Path, typer.Argument(metavar="L.db", help="The ledger.")]
 LedgerOption = Annotated[Path, typer.Option("--ledger", metavar="L.db", help="The ledger.")]
@@ -43,7 +52,8 @@ def monitor(
         follower = Monitor(fixed, ledger, sources, plugins=plugin or (), notify=notify or (), report=report)
         for number in stops:
             signal.signal(number, lambda *_: follower.stop())
-        state = follower.run(once=once)
+        with only_json(as_json):
+            state = follower.run(once=once)
     finally:
         for number, handler in zip(stops, before, strict=True):
             signal.signal(number, handler)

@@ -1,7 +1,5 @@
 """Commands that analyse events: run and demo."""
 
-import sys
-from contextlib import redirect_stdout
 from pathlib import Path
 from typing import Annotated
 
@@ -13,6 +11,7 @@ from skyseq._cli.console import (
     PrescriptionPath,
     Report,
     check_outputs,
+    only_json,
     print_json,
     progress_bar,
     say,
@@ -47,8 +46,7 @@ def run(
         raise SkyseqError("--seed without --scramble would unblind the analysis. Give both, or neither.")
     if table:
         table_format(table)
-    # What a plugin prints must not spoil the JSON.
-    with progress_bar("Analysing") as progress, redirect_stdout(sys.stderr if as_json else sys.stdout):
+    with progress_bar("Analysing") as progress, only_json(as_json):
         analysis = Analysis(
             Prescription.read(prescription), plugin or (), scramble=(seed or 0) if scramble else None
         )

@@ -264,3 +264,8 @@ def test_a_version_1_ledger_opens_whole_and_resumes(cli, root, tmp_path, write, 
         "--json",
     ).json
     assert (resumed["n"], len(resumed["monitor"]["announcements"])) == (7, 2)
+
+
+def test_what_an_observer_prints_stays_out_of_the_json(toml, write, line, once):
+    plugin = write("loud.py", "import skyseq\n@skyseq.hookimpl\ndef skyseq_update(update): print(update)")
+    assert once(toml(), write("events.jsonl", line(0)), "--plugin", plugin)["n"] == 1

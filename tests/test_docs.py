@@ -15,6 +15,7 @@ import pytest
 import skyseq
 from skyseq import hookspecs
 from skyseq._cli import app
+from skyseq._component import _key_of
 from skyseq._prescription.plan import Catalog, Observatory, Plan
 from skyseq._prescription.where import Condition
 from skyseq._registry import Registry
@@ -107,7 +108,7 @@ def test_every_key_of_a_prescription_is_documented():
         Condition,
         *(each for hook in hooks for each in registry.components(hook).values()),
     ]
-    assert {field.alias for table in tables for field in table.model_fields.values()} <= quoted(
+    assert {_key_of(name) for table in tables for name in table.model_fields} <= quoted(
         "prescription.md"
     )
 

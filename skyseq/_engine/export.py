@@ -79,7 +79,8 @@ def write_table(table: "Table", path: Path) -> None:
                 [f"'{cell}" if _FORMULA.match(cell) else cell for cell in cells], dtype=str
             )
     if chosen == "fits":
-        table.meta = {key if len(key) <= 8 else f"HIERARCH {key}": value for key, value in table.meta.items()}
+        # A longer keyword would leave no room on its card for the fingerprint.
+        table.meta = {key[:8]: value for key, value in table.meta.items()}
     buffer = io.BytesIO() if chosen == "fits" else io.StringIO()
     table.write(buffer, format=chosen, **({"fast_writer": False} if chosen == "ascii.csv" else {}))
     content = buffer.getvalue()

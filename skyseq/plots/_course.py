@@ -198,8 +198,8 @@ def _outline(values: Floats) -> Ints:
     length = -(-len(values) // _MOST_STRETCHES)
     stretches = np.pad(values, (0, -len(values) % length), mode="edge").reshape(-1, length)
     first = np.arange(len(stretches)) * length
-    extremes = [first + stretches.argmin(axis=1), first + stretches.argmax(axis=1), [0, len(values) - 1]]
-    return np.unique(np.concatenate(extremes))
+    extremes = first + np.array([stretches.argmin(axis=1), stretches.argmax(axis=1)])
+    return np.unique(np.append(extremes, [0, len(values) - 1]))
 
 
 def _label_abscissa(ax: Axes, x: NDArray[Any]) -> None:

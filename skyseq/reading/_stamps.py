@@ -168,7 +168,7 @@ def _respelt(text: str) -> str:
         year, month, day, hour, *rest = compact.groups("")
         return f"{year}-{month}-{day}" + ("T{}:{}:{}{}{}".format(hour, *rest) if hour else "")
     if ordinal := _ORDINAL.fullmatch(text):
-        date = str(np.datetime64(ordinal[1], "D") + int(ordinal[2]) - 1)
+        date = str(np.datetime64(ordinal[1], "D") + np.timedelta64(int(ordinal[2]) - 1, "D"))
         return date + (ordinal[3] or "") if date.startswith(ordinal[1]) else text
     if weekday := _WEEKDAY.match(text):
         return _YEAR_LAST.sub(r"\1 \3 \2", text[weekday.end() :])

@@ -108,9 +108,7 @@ def test_every_key_of_a_prescription_is_documented():
         Condition,
         *(each for hook in hooks for each in registry.components(hook).values()),
     ]
-    assert {_key_of(name) for table in tables for name in table.model_fields} <= quoted(
-        "prescription.md"
-    )
+    assert {_key_of(name) for table in tables for name in table.model_fields} <= quoted("prescription.md")
 
 
 def test_every_command_and_key_of_a_result_is_documented(keys, sky):

@@ -59,6 +59,8 @@ class Design:
     ) -> None:
         registry = Registry(plugins)
         known = registry.components("skyseq_tests").get(kind, SequentialTest).model_fields
+        if max_events is None and "max_events" in known:
+            max_events = horizon
         if max_events is not None:
             check_whole("max_events", max_events, 1, 10**9)
             options |= {"max_events": max_events} if "max_events" in known else {}
@@ -124,9 +126,8 @@ class Design:
 
     def boundaries(self) -> tuple[Ints, Ints]:
         """From n = 1: the most hits that accept H0 (else −1), and the fewest that reject (else n + 1)."""
-        return np.concatenate(list(self._stopping.going_on)) - 1, np.concatenate(
-            list(self._stopping.rejecting)
-        )
+        going_on, rejecting = list(self._stopping.going_on), list(self._stopping.rejecting)
+        return np.concatenate(going_on) - 1, np.concatenate(rejecting)
 
     def outcomes(
         self, p: ArrayLike | None = None, *, rate: float | None = None, progress: Progress | None = None

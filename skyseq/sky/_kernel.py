@@ -89,7 +89,7 @@ class Kernel:
             pairs = cKDTree(vectors.T[part]).sparse_distance_matrix(self._tree, reach, output_type="ndarray")
             # In the sources' order, an event's sum does not depend on the other events.
             source, event = np.divmod(np.sort(pairs["j"] * len(total) + pairs["i"]), len(total))
-            apart: Floats = vectors[:, part].take(event, axis=1) - self._vectors.take(source, axis=1)
+            apart = vectors[:, part][:, event] - self._vectors[:, source]
             heights = self._height(dot(apart, apart)) * self._weight[source]
             total[part] = np.bincount(event, heights, minlength=part.stop - part.start)
         return total

@@ -30,6 +30,10 @@ def test_options_reach_the_test(cli, halfway):
     options = ("--option", "max_events=50", "--option", "delta=0.2")
     by_option = cli("design", *NUMBERS, "--kind", "truncated", *options, "--json").json
     assert (by_flag["horizon"], by_flag["truncation"]) == (50, by_option["truncation"])
+    by_horizon = cli(
+        "design", *NUMBERS, "--delta", 0.2, "--kind", "truncated", "--horizon", 50, "--json"
+    ).json
+    assert by_horizon == by_option
     assert "ρ̄0 = 0.003202" in cli("design", *NUMBERS, "--delta", 0.2, "--max-events", 50).out
     strangers = cli("design", *NUMBERS, "--kind", "halfway", "--plugin", halfway, "--solve", "--json").json
     assert strangers["solution"]["smallest_p1"] is None

@@ -1,13 +1,14 @@
 """The direction of each row, in ICRS."""
 
 import re
-from itertools import pairwise
 
 import numpy as np
 
-from skyseq._arrays import Flags, Floats
-from skyseq.reading._angles import PAST_24_HOURS, frame_named, parse_angle, to_icrs
+from skyseq._arrays import Floats
+from skyseq.reading._angles import PAST_24_HOURS, parse_angle, to_icrs
 from skyseq.reading._cells import Column
+from skyseq.reading._doubts import doubt_degrees, doubt_lone_radians, doubt_whole_numbers
+from skyseq.reading._frames import frames_of
 from skyseq.reading._labels import label_of
 from skyseq.reading._numbers import tidy
 from skyseq.reading._positions import PAIRS, Position, is_greek, positions_in
@@ -15,7 +16,6 @@ from skyseq.reading._sheet import Sheet, listed
 from skyseq.reading._units import DEGREES_IN, angle_unit
 
 _SET_COLUMNS = 'Set columns = { ra = "…", dec = "…" }.'
-_EPOCH = re.compile(r"[BJ]?(?:1950|2000)(?:\.0*)?")
 
 
 def read_directions(sheet: Sheet) -> tuple[Floats, Floats]:
@@ -25,16 +25,16 @@ def read_directions(sheet: Sheet) -> tuple[Floats, Floats]:
         lon_deg, lat_deg = _from_parts(sheet, dict(position.parts))
     else:
         lon, lat = (sheet.columns[name] for name in position.names)
-        _doubt_lone_radians(sheet, position)
+        doubt_lone_radians(sheet, position)
         lon_deg = _degrees(sheet, position.roles[0], lon, 360)
         lat_deg = _degrees(sheet, position.roles[1], lat, 90)
         if not sheet.unit(position.roles[0], lon):
-            _doubt_degrees(sheet, position, lon_deg, lat_deg)
+            doubt_degrees(sheet, position, lon_deg, lat_deg)
         if position.roles[0] not in sheet.hints.units:
-            _doubt_whole_numbers(sheet, position, lon_deg, lat_deg)
+            doubt_whole_numbers(sheet, position, lon_deg, lat_deg)
     bad = np.isnan(lon_deg) | np.isnan(lat_deg)
     lon_deg[bad] = lat_deg[bad] = np.nan
-    for frame, rows in _frames(sheet, position).items():
+    for frame, rows in frames_of(sheet, position).items():
         if frame:
             lon_deg[rows], lat_deg[rows] = to_icrs(lon_deg[rows], lat_deg[rows], frame)
         else:
@@ -99,70 +99,6 @@ def _is_rival(other: Position, taken: Position) -> bool:
     return other.roles == taken.roles or is_greek(taken.names[0])
 
 
-def _frames(sheet: Sheet, position: Position) -> dict[str, Flags | slice]:
-    """The rows of each frame, which a column may give row by row. An unknown one is ""."""
-    declared = _frame(sheet, position)
-    frame = declared or "icrs"
-    column = None if sheet.hints.frame or position.frame else _frame_column(sheet, may_be_epoch=not declared)
-    if column is None:
-        return {frame: slice(None)}
-    texts, places = np.unique(np.array([text[:20] for text in column.text()], dtype=str), return_inverse=True)
-    is_epoch = column.name.lower() == "epoch"
-    # An epoch other than 1950 or 2000 says when the source stood there, and is no frame.
-    named = [
-        _frame_in(text) if text and (not is_epoch or _EPOCH.fullmatch(text)) else frame
-        for text in texts.tolist()
-    ]
-    frames = np.array(named, dtype=str)[places]
-    sheet.reject(frames == "", "ra", lambda row: f"{column.quote(row)}: not a known frame")
-    return {name: frames == name for name in dict.fromkeys(named)}
-
-
-def _frame_column(sheet: Sheet, *, may_be_epoch: bool) -> Column | None:
-    for column in sheet.unclaimed:
-        name = column.name.lower()
-        if (
-            name == "equinox"
-            # A frame may also be a numbered record of a detector.
-            or (name in ("frame", "radesys") and column.first()[:1].isalpha() and _frame_in(column.first()))
-            or (name == "epoch" and may_be_epoch and _EPOCH.fullmatch(column.first()))
-        ):
-            return column
-    return None
-
-
-def _frame_in(text: str) -> str:
-    try:
-        return frame_named(text)
-    except ValueError:
-        return ""
-
-
-def _frame(sheet: Sheet, position: Position) -> str:
-    hinted = sheet.hints.frame
-    if position.frame in ("galactic", "supergalactic"):
-        if hinted not in (None, position.frame):
-            raise sheet.error(f"frame is {hinted!r}, but {position} are {position.frame}. Remove frame.")
-        return position.frame
-    stated = _described_equinox(sheet.columns[position.names[0]].description)
-    declared = hinted or position.frame or stated or sheet.table.frame
-    try:
-        return frame_named(declared) if declared else ""
-    except ValueError as error:
-        raise sheet.error(f"it declares an {error} Set frame.") from None
-
-
-def _described_equinox(description: str) -> str:
-    """An epoch beside the equinox says when the source stood there, and is no frame."""
-    if "ICRS" in description:
-        return "icrs"
-    years = re.findall(r"(?i)equinox\W*([BJ]?)((?:18|19|20)\d\d)", description)
-    years = years or re.findall(r"(?<![\w.=])([BJ]?)(1900|1950|2000)(?!\d)", description)
-    if len(set(years)) != 1:
-        return ""
-    return "".join(years[0])
-
-
 def _degrees(sheet: Sheet, role: str, column: Column, limit_deg: int) -> Floats:
     stated = sheet.unit(role, column)
     try:
@@ -200,61 +136,6 @@ def _degrees(sheet: Sheet, role: str, column: Column, limit_deg: int) -> Floats:
 
     sheet.reject(bad, role, reason)
     return np.where(bad, np.nan, degrees)
-
-
-def _doubt_lone_radians(sheet: Sheet, position: Position) -> None:
-    """Beside radians, a bare number is hardly in degrees."""
-    units = [
-        sheet.unit(role, sheet.columns[name])
-        for role, name in zip(position.roles, position.names, strict=True)
-    ]
-    if not all(units) and "rad" in "".join(units).lower():
-        bare = units.index("")
-        raise sheet.error(
-            f"{position.names[1 - bare]} is in radians, but {position.names[bare]} has no unit. "
-            f'Set units.{position.roles[bare]} to "rad" or "deg".'
-        )
-
-
-def _doubt_whole_numbers(sheet: Sheet, position: Position, lon_deg: Floats, lat_deg: Floats) -> None:
-    """Whole hours and degrees, each followed by minutes, are an angle whose parts have unknown names."""
-    if not len(sheet) or (lat_deg[:100] % 1 > 0).any() or position.roles[0] != "ra":
-        return
-    after = dict(pairwise(sheet.names))
-    names = [after.get(name, "") for name in position.names]
-    if not all(names) or any(name in position.names or "err" in name.lower() for name in names):
-        return
-    hours, *minutes = (sheet.columns[name].numbers()[0] for name in (position.names[0], *names))
-    is_split = (hours == np.floor(hours)) & (hours < 24) & (lat_deg % 1 == 0)
-    is_split &= np.all([(each >= 0) & (each < 60) for each in minutes], axis=0)
-    if is_split.any() and (is_split | np.isnan(lon_deg + lat_deg)).all():
-        raise sheet.error(
-            f"{position} are whole numbers, and {' and '.join(names)} look like their minutes. "
-            'Name the parts RAh, RAm, RAs, DEd, DEm and DEs, or else set units = { ra = "deg" }.'
-        )
-
-
-def _doubt_degrees(sheet: Sheet, position: Position, lon_deg: Floats, lat_deg: Floats) -> None:
-    """Bare numbers are degrees, unless they fill just the range that radians or hours would."""
-    good = ~np.isnan(lon_deg + lat_deg)
-    lon, lat = lon_deg[good], lat_deg[good]
-    (lon_role, lat_role), name = position.roles, position.names[0]
-    if not len(lon) or abs(lon).max() > 24 or sheet.found.units[lon_role] != "deg":
-        return
-    if (varied := len(np.unique(lon[lon % 1 != 0]))) < 3:
-        return
-    if abs(lon).max() < 6.284 and abs(lat).max() < 1.571:
-        guess, fix = "radians", f'{lon_role} = "rad", {lat_role} = "rad"'
-        is_likely = varied >= 6 and np.ptp(lon) > 3 and np.ptp(lat) > 0.5
-    else:
-        guess, fix = "hours", f'{lon_role} = "hourangle"'
-        is_likely = varied >= 8 and np.ptp(lon) > 12 and np.ptp(lat) > 30
-    if is_likely:
-        raise sheet.error(
-            f"{name} has no unit, and its values look like {guess}. "
-            f'Set units = {{ {fix} }}, or units = {{ {lon_role} = "deg" }}.'
-        )
-    sheet.note(f"{name} has no unit, and was read as degrees. If it is in {guess}, set units = {{ {fix} }}.")
 
 
 def _from_parts(sheet: Sheet, names: dict[str, str]) -> tuple[Floats, Floats]:

@@ -22,6 +22,8 @@ _DURATION = re.compile(r"(?i)\b(?:s|sec|seconds?|d|days?)\b")
 _DESCRIBED = re.compile(r"\b(MJD|Modified Julian|GPS|Unix)\b")
 # A time zone, or a count from another origin, such as MJD-50000.
 _ANOTHER_CLOCK = re.compile(r"(?i)local|\b[a-z]{2,3}t\b|[-+]\s*\d|since|[a-z]{4}/[a-z]{4}")
+_REMARK = re.compile(r"[(\[]([A-Za-z ]{4,})[)\]]")
+_NO_ZONE = re.compile(r"(?i)utc|gmt|universal|iso|yy|hh|day|sec|year")
 _IN_UTC = re.compile(r"(?i)(z|ut|utc|gmt)?[-+0:.]*")
 _ZONES = frozenset(
     ("local", "lst", "art", "cet", "cest", "jst", "est", "edt", "cst", "cdt", "mst", "mdt", "pst", "pdt")
@@ -73,6 +75,9 @@ def format_of(sheet: Sheet, role: str, column: Column) -> TimeFormat:
             f"{column.name} is on a clock that is not understood. "
             f'{_SET_ZONE}, or "days since 1995-10-10", {NO_TIMES}.'
         )
+    remark = _REMARK.search(column.name)
+    if remark and not hinted and stated == TimeFormat() and not _NO_ZONE.search(remark[1]):
+        sheet.note(f"{column.name} was read as UTC. If {remark[1]!r} is a time zone: {_SET_ZONE}.")
     return form
 
 

@@ -14,7 +14,7 @@ def request(identifier: str, server: str | None, timeout_s: float) -> tuple[str,
         from astroquery import cache_conf
         from astroquery.vizier import VizierClass, conf
     except ImportError:
-        raise SkyseqError("Fetching needs astroquery. Install it: pip install 'skyseq[vizier]'") from None
+        raise SkyseqError('Fetching needs astroquery: in the checkout, pip install ".[vizier]".') from None
 
     scheme, host = _split_address(conf.server if server is None else server)
     address = f"{scheme}://{host}"

@@ -18,7 +18,7 @@ def on_cluster(parcel: bytes, shares: Sequence[range], scheduler: Any) -> Iterat
     try:
         from distributed import Client, KilledWorker, as_completed
     except ImportError:
-        raise SkyseqError("A cluster needs Dask. Install it with: pip install 'skyseq[dask]'") from None
+        raise SkyseqError('A cluster needs Dask: in the checkout, pip install ".[dask]".') from None
     with ExitStack() as stack:
         client = scheduler
         if not isinstance(client, Client):

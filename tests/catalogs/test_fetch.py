@@ -180,7 +180,7 @@ def test_a_silent_server(refused, mirror):
 
 def test_without_astroquery_the_extra_is_named(refused, monkeypatch):
     monkeypatch.setitem(sys.modules, "astroquery", None)
-    assert "skyseq[vizier]" in refused(ID)
+    assert ".[vizier]" in refused(ID)
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,6 @@ from skyseq_catalogs._nearby import RadioGalaxies, Starbursts
 from skyseq_catalogs._published import Fermi4FglDr3, SwiftBat105, TwoMassRedshiftSurvey, VeronCetty12
 from skyseq_catalogs._recipe import AnyVizierTable
 
-__all__: list[str] = []
-
 
 @skyseq.hookimpl
 def skyseq_catalogs() -> list[type[KnownCatalog]]:

@@ -12,8 +12,6 @@ import skyseq
 from skyseq.stats import Prior
 from skyseq_plugins.text_table import read_rows
 
-__all__ = ["Beta", "LogContrast", "Table", "Uniform"]
-
 Positive = Annotated[float, Field(gt=0)]
 
 

@@ -68,10 +68,6 @@ class Region:
         self._others.append(region)
         return region
 
-    def chance_under(self, exposure: Exposure) -> Chance:
-        """What `chance` would be with another exposure."""
-        return self.under(exposure).chance
-
     def contains(self, ra_deg: ArrayLike, dec_deg: ArrayLike) -> Flags:
         """Whether directions are hits. The edge counts, and the mask plays no part."""
         return self._circles.matcher.nearest(_floats(ra_deg), _floats(dec_deg))[0] >= 0

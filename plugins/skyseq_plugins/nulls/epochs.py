@@ -49,13 +49,13 @@ class Epochs(Null):
                 )
 
     def reference(self, region: Region) -> Chance:
-        chances = [region.chance_under(epoch.exposure) for epoch in self.epochs]
+        chances = [region.under(epoch.exposure).chance for epoch in self.epochs]
         return Chance(fmean(chance.value for chance in chances), fmean(chance.error for chance in chances))
 
     def p0(self, events: EventList, region: Region) -> Floats:
         p0 = np.empty(len(events))
         for rows, exposure in self._groups(self._periods.require(events)):
-            p0[rows] = region.chance_under(exposure).value
+            p0[rows] = region.under(exposure).chance.value
         return p0
 
     def impossible(self, events: EventList, region: Region) -> NDArray[np.bool_]:

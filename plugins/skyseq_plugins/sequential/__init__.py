@@ -5,8 +5,6 @@ from skyseq.stats import SequentialTest
 from skyseq_plugins.sequential.counting import Marginalized, Truncated, Wald
 from skyseq_plugins.sequential.unbinned import Unbinned
 
-__all__ = ["Marginalized", "Truncated", "Unbinned", "Wald"]
-
 
 @skyseq.hookimpl
 def skyseq_tests() -> list[type[SequentialTest]]:

@@ -7,7 +7,8 @@ import traceback
 import types
 from collections.abc import Iterable
 from dataclasses import dataclass
-from importlib.metadata import entry_points
+from functools import lru_cache
+from importlib.metadata import EntryPoint, entry_points
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -48,12 +49,12 @@ class Registry:
         self.info: dict[str, PluginInfo] = {}
         self._components: dict[str, dict[str, Any]] = {}
         self._owners: dict[type, PluginInfo] = {}
-        for point in sorted(entry_points(group="skyseq"), key=lambda point: point.name):
+        for point, info in _installed(tuple(map(_stamped, sys.path))):
             try:
                 plugin = point.load()
             except Exception as error:
                 raise PluginError(f"The installed plugin {point.name} did not load: {error!r}") from error
-            self.register(plugin, PluginInfo(point.name, point.dist.version if point.dist else "unknown"))
+            self.register(plugin, info)
         for plugin in as_plugins(plugins):
             loaded = _import_file(Path(plugin)) if isinstance(plugin, str | PathLike) else plugin
             self.register(loaded, describe(loaded))
@@ -132,6 +133,20 @@ class Registry:
                 found[kind] = member
                 self._owners[member] = info
         return found
+
+
+def _stamped(folder: str) -> tuple[str, int | None]:
+    try:
+        return str(Path(folder).absolute()), Path(folder).stat().st_mtime_ns
+    except OSError:
+        return folder, None
+
+
+@lru_cache(1)
+def _installed(search_path: object) -> list[tuple[EntryPoint, PluginInfo]]:
+    """Reading every package's metadata is slow, so it is done again only when the search path changes."""
+    points = sorted(entry_points(group="skyseq"), key=lambda point: point.name)
+    return [(each, PluginInfo(each.name, each.dist.version if each.dist else "unknown")) for each in points]
 
 
 def as_plugins(plugins: Iterable[object]) -> list[object]:

@@ -49,6 +49,8 @@ def test_a_pages_commands_and_code_run(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     monkeypatch.setenv("MPLBACKEND", "agg")
     monkeypatch.setenv("PATH", f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}")
+    # Drawing is most of a report's cost, and tests/report looks at its pictures.
+    monkeypatch.setattr("skyseq._report._pictures._image", lambda *_: "data:,")
     assert cli("init", "my.toml").code == 0
     assert (
         cli(

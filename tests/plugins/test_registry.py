@@ -91,3 +91,11 @@ def test_a_plugin_that_fails_later_is_named(cli, write, old, new, message):
     plugin = write("mine.py", PRIOR.replace(old, new))
     printed = cli("ratio", "--n=3", "--k=1", "--p0=0.1", "--option=prior=falling", "--plugin", plugin)
     assert (printed.code, message in printed.err) == (2, True), printed.err
+
+
+def test_a_package_installed_meanwhile_is_found(cli, write, monkeypatch):
+    monkeypatch.syspath_prepend(write("site/late.py", PRIOR).parent)
+    assert "falling" not in cli("plugins").out
+    write("site/late-3.dist-info/METADATA", "Name: late\nVersion: 3\n")
+    write("site/late-3.dist-info/entry_points.txt", "[skyseq]\nlate = late\n")
+    assert {"name": "late", "version": "3"} in cli("plugins", "--json").json["plugins"]

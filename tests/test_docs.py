@@ -1,6 +1,7 @@
 """The manual's commands and code run, and its references are complete."""
 
 import dataclasses
+import doctest
 import importlib
 import os
 import re
@@ -126,3 +127,9 @@ def test_the_public_api_is_just_what_the_manual_promises(name):
     module = importlib.import_module(name)
     assert set(re.findall(r"`(\w+)`", row[1])) == set(module.__all__)
     assert all(getattr(module, each) is not None for each in module.__all__)
+
+
+def test_the_examples_in_docstrings_run():
+    outcome = doctest.testmod(importlib.import_module("skyseq.sky._correlate"))
+    assert outcome.attempted
+    assert not outcome.failed

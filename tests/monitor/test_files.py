@@ -202,3 +202,14 @@ def test_standard_input_until_it_ends(cli, toml, ledger, write, line, monkeypatc
 def test_a_missing_source_is_a_mistake(cli, toml, ledger, tmp_path):
     for source in (tmp_path / "typo.csv", "kafak://127.0.0.1:1/topic"):
         assert cli("monitor", toml(), "--ledger", ledger, source, "--once").code == 2
+
+
+def test_the_report_is_kept_fresh(toml, write, append, line, running, until, tmp_path, monkeypatch):
+    monkeypatch.setattr("skyseq.monitor._monitor.REPORT_EVERY_S", 0)
+    monkeypatch.setattr("skyseq._report._pictures._image", lambda *_: "data:,")
+    events, page = write("events.jsonl", line(0) + line(1)), tmp_path / "report.html"
+    with running(toml(), [events], report=page):
+        until(lambda: page.exists() and "No decision after 2 events" in page.read_text())
+        append(events, "".join(line(number, hit=True) for number in (2, 3, 4)))
+        until(lambda: "chance was rejected at event 5 of 5" in page.read_text())
+    assert "Records: 5 counted" in page.read_text()

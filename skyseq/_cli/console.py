@@ -10,6 +10,7 @@ from typing import Annotated, Any
 import typer
 
 from skyseq._errors import SkyseqError
+from skyseq._files import check_place
 
 Json = Annotated[bool, typer.Option("--json", help="Print the result as JSON.")]
 Plugins = Annotated[
@@ -52,10 +53,7 @@ def check_outputs(outputs: Iterable[Path | None], inputs: Iterable[Path]) -> Non
     for path in filter(None, outputs):
         if path.resolve() in taken:
             raise SkyseqError(f"{path} is also an input or another output. Write to another name.")
-        if path.is_dir():
-            raise SkyseqError(f"{path} is a folder. Name a file in it.")
-        if not path.absolute().parent.is_dir():
-            raise SkyseqError(f"Cannot write {path}: there is no folder {path.parent}.")
+        check_place(path)
         taken.add(path.resolve())
 
 

@@ -26,6 +26,10 @@ SET_ASIDE = (
 )
 
 
+def is_possible(trials: Trials) -> Flags:
+    return np.where(trials.hit, trials.p0 > 0, trials.p0 < 1)
+
+
 @dataclass
 class Step:
     """What became of a batch. A fate is None for an event that counts, else a cut's name or a reason."""
@@ -74,7 +78,7 @@ class Engine:
         if self.scramble is not None:
             # The file's own columns would show observers the true direction.
             counted.parts = [replace(part, fields={}) for part in counted.parts]
-        possible = np.logical_and.reduce([np.where(each.hit, each.p0 > 0, each.p0 < 1) for each in regions])
+        possible = np.logical_and.reduce([is_possible(each) for each in regions])
         if not possible.all():
             fates[np.flatnonzero(passed)[~possible]] = NO_SUCH_HIT
             counted, regions = counted[possible], [each[possible] for each in regions]

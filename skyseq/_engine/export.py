@@ -1,7 +1,6 @@
 """The per-event table, and its files."""
 
 import io
-import os
 import re
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -11,6 +10,7 @@ import numpy as np
 from skyseq import _clock
 from skyseq._engine.result import Result
 from skyseq._errors import SkyseqError
+from skyseq._files import replace_file
 
 if TYPE_CHECKING:
     from astropy.table import Table
@@ -85,18 +85,6 @@ def write_table(table: "Table", path: Path) -> None:
     table.write(buffer, format=chosen, **({"fast_writer": False} if chosen == "ascii.csv" else {}))
     content = buffer.getvalue()
     replace_file(path, content.encode() if isinstance(content, str) else content)
-
-
-def replace_file(path: Path, content: bytes) -> None:
-    """Write a file whole or not at all, so that a reader never sees half of it."""
-    draft = path.with_name(f".{path.name}.{os.getpid()}.part")
-    try:
-        draft.write_bytes(content)
-        draft.replace(path)
-    except OSError as error:
-        raise SkyseqError(f"Cannot write {path}: {error.strerror}.") from None
-    finally:
-        draft.unlink(missing_ok=True)
 
 
 def _text(values: Any) -> np.ndarray:

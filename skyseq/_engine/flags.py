@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from pydantic import Field
 
 from skyseq._component import Context, Options, validate
-from skyseq._engine.engine import NO_SUCH_HIT, SET_ASIDE
+from skyseq._engine.engine import NO_SUCH_HIT, SET_ASIDE, is_possible
 from skyseq._engine.history import History
 from skyseq._engine.judge import Judge
 from skyseq._engine.observers import Observers
@@ -94,7 +94,7 @@ class FlagAnalysis:
         if not self._started:
             self._started = True
             self._observers.call_with("skyseq_start", self.result)
-        possible = np.where(trials.hit, trials.p0 > 0, trials.p0 < 1)
+        possible = is_possible(trials)
         first = self._judge.n + len(self._history.set_aside) + 1
         self._history.set_aside += [
             BadRow("flags", first + row, NO_SUCH_HIT) for row in np.flatnonzero(~possible).tolist()

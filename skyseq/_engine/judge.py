@@ -15,6 +15,8 @@ from skyseq.stats import CountRatio, SequentialTest, Setting, Trial, Trials
 from skyseq.stats._rule import Rule, Truncation, start, truncation_bounds
 from skyseq.stats._strength import Likelihood
 
+NO_TEST = 'There is no test. Add [[test]] with kind = "marginalized", alpha and beta.'
+
 
 def labels(tests: Sequence[SequentialTest]) -> list[str]:
     """Each test's name or else its kind, numbered where that would not tell them apart."""
@@ -130,9 +132,7 @@ class Judge:
         self, tests: Sequence[SequentialTest], settings: Sequence[Setting], weights: Sequence[float]
     ) -> None:
         if not tests:
-            raise PrescriptionError(
-                'There is no test. Add [[test]] with kind = "marginalized", alpha and beta.'
-            )
+            raise PrescriptionError(NO_TEST)
         self.settings, self.weights = settings, weights
         self.tracks = [Track(*named, settings) for named in zip(labels(tests), tests, strict=True)]
         self.tallies = [Tally() for _ in settings]

@@ -104,9 +104,7 @@ class Setup:
 
     def plugins(self, readers: Iterable[object] = ()) -> tuple[PluginInfo, ...]:
         """The plugins that shape a result."""
-        # A component of no family, such as a zenith band, is only an option of another.
-        within = components([self.plan.test, self.plan.observatory])
-        parts = [*(each for each in within if hasattr(each, "hook")), *readers]
+        parts = [*components([self.plan.test, self.plan.observatory]), *readers]
         owners = {*map(self.bound.registry.owner, parts), *self.bound.selection.plugins}
         return tuple(sorted(owners, key=lambda info: info.name))
 

@@ -18,6 +18,10 @@ def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'s' * (number != 1)}"
 
 
+def percent(share: float) -> str:
+    return "<0.1%" if share < 0.001 else f"{share:.1%}"
+
+
 def p_value(test: TestResult) -> str:
     """The p-value, which can lie below the smallest float."""
     if test.p_value > 1e-300:

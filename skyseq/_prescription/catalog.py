@@ -61,18 +61,36 @@ class Selection:
         )
 
 
+@dataclass(frozen=True)
+class _Cut:
+    """One key of a ``where``, applied to its column."""
+
+    key: str
+    condition: Condition
+    name: str
+    column: NDArray[Any]
+    passes: Flags
+
+    @classmethod
+    def on(cls, table: SourceTable, key: str, condition: Condition) -> Self:
+        try:
+            name = find_column(key, table.fields)
+        except LookupError as error:
+            raise PrescriptionError(f"catalog.where: in {table.file} {error}") from None
+        column = table.fields[name]
+        return cls(key, condition, name, column, condition.passes(column))
+
+
 def select_sources(catalog: Catalog, context: Context) -> Selection:
     table = _load(catalog, context)
     if table.bad_rows:
         raise InputError(f"The catalog has rows that cannot be used. Mend them.\n{list_rows(table.bad_rows)}")
     alternatives, notes = [], list(table.notes)
     for number, where in enumerate(catalog.where, 1):
-        kept = _passing(table, where)
+        cuts = [_Cut.on(table, key, condition) for key, condition in where.items()]
+        kept = _passing(table, cuts)
         if not kept.any():
-            alone = ", ".join(
-                f"{key} keeps {condition.passes(table.fields[find_column(key, table.fields)]).sum()}"
-                for key, condition in where.items()
-            )
+            alone = ", ".join(f"{cut.key} keeps {cut.passes.sum()}" for cut in cuts)
             place = f"catalog.where[{number}]" if len(catalog.where) > 1 else "catalog.where"
             raise PrescriptionError(
                 f"{place}: none of the {len(kept)} sources of "
@@ -83,7 +101,7 @@ def select_sources(catalog: Catalog, context: Context) -> Selection:
         alternatives.append(
             Sources(table.name[kept], table.ra_deg[kept], table.dec_deg[kept], _weights(table, kept))
         )
-        notes += _doubts(table, where, kept)
+        notes += _doubts(cuts, kept)
     used = [*table.readers, catalog.builtin] if catalog.builtin else table.readers
     return Selection(
         tuple(alternatives), tuple(dict.fromkeys(notes)), tuple(map(context.registry.owner, used))
@@ -163,38 +181,33 @@ def _inline_direction(row: Any, known: set[str]) -> tuple[float, float]:
     return float(ra_deg[0]), float(dec_deg[0])
 
 
-def _passing(table: SourceTable, where: dict[str, Condition]) -> Flags:
+def _passing(table: SourceTable, cuts: list[_Cut]) -> Flags:
     kept = np.ones(len(table.name), dtype=bool)
-    doubts = []
-    for key, condition in where.items():
-        try:
-            name = find_column(key, table.fields)
-        except LookupError as error:
-            raise PrescriptionError(f"catalog.where: in {table.file} {error}") from None
-        unreadable = condition.unreadable(table.fields[name])
-        kept &= condition.passes(table.fields[name]) | unreadable
-        doubts.append((name, unreadable))
-    for name, unreadable in doubts:
-        _refuse(table, name, unreadable & kept, "is not a number, which catalog.where needs")
+    unreadable = [cut.condition.unreadable(cut.column) for cut in cuts]
+    for cut, rows in zip(cuts, unreadable, strict=True):
+        kept &= cut.passes | rows
+    for cut, rows in zip(cuts, unreadable, strict=True):
+        _refuse(table, cut.name, rows & kept, "is not a number, which catalog.where needs")
     return kept
 
 
-def _doubts(table: SourceTable, where: dict[str, Condition], kept: Flags) -> Iterator[str]:
+def _doubts(cuts: list[_Cut], kept: Flags) -> Iterator[str]:
     """Where unknown values, blank or in disguise, may have shaped the selection."""
-    columns = {key: table.fields[find_column(key, table.fields)] for key in where}
-    passes = {key: where[key].passes(column) for key, column in columns.items()}
-    for key, column in columns.items():
-        cut, values = where[key], numbers(column)
-        blank = np.isnan(values) if column.dtype.kind == "f" else column == ""
-        if lost := np.all([blank, *(passes[other] for other in where if other != key)], axis=0).sum():
-            yield f"catalog.where.{key}: sources left out only for a blank there: {lost:,}."
+    for cut in cuts:
+        column, limits = cut.column, cut.condition
+        blank = np.isnan(column) if column.dtype.kind == "f" else column == ""
+        if lost := np.all([blank, *(other.passes for other in cuts if other is not cut)], axis=0).sum():
+            yield f"catalog.where.{cut.key}: sources left out only for a blank there: {lost:,}."
+        open_below = (limits.min, limits.above) == (None, None) and (limits.max or limits.below or 0) > 0
+        if not open_below:
+            continue
+        values = numbers(column)
         suspect = np.isin(values, _PLACEHOLDERS)
-        open_below = (cut.min, cut.above) == (None, None) and (cut.max or cut.below or 0) > 0
         # Whole numbers are flags or counts, of which 0 is a real value.
-        if open_below and (suspect & kept).any() and (values[~suspect] % 1 > 0).any():
+        if (selected := values[suspect & kept]).size and (values[~suspect] % 1 > 0).any():
             yield (
-                f"catalog.where.{key}: selected sources with a value such as {values[suspect & kept][0]:g}: "
-                f"{(suspect & kept).sum():,}. If that means unknown, add above = 0."
+                f"catalog.where.{cut.key}: selected sources with a value such as {selected[0]:g}: "
+                f"{selected.size:,}. If that means unknown, add above = 0."
             )
 
 

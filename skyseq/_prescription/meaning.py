@@ -50,8 +50,8 @@ def differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
 
 
 def components(value: Any) -> Iterator[Component]:
-    """Every component within a table, however deep."""
-    if isinstance(value, Component):
+    """Every member of a family within a table, however deep. A zenith band, say, is only an option."""
+    if isinstance(value, Component) and hasattr(value, "hook"):
         yield value
     if isinstance(value, Options):
         value = [getattr(value, name) for name in type(value).model_fields]

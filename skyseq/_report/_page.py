@@ -8,8 +8,8 @@ import jinja2
 
 from skyseq import _clock
 from skyseq._engine import wording
-from skyseq._engine.export import replace_file
 from skyseq._engine.result import Result
+from skyseq._files import replace_file
 from skyseq._report import _tables
 
 

@@ -78,7 +78,7 @@ def leading_cells(result: Result, test: TestResult) -> Table:
     cells, strengths = [result.cells[each] for each in leading], [test.strengths[each] for each in leading]
     columns = {
         "Cell": [wording.cell_name(cell, result) for cell in cells],
-        "Share": ["<0.1%" if test.shares[each] < 0.001 else f"{test.shares[each]:.1%}" for each in leading],
+        "Share": [wording.percent(test.shares[each]) for each in leading],
         "Prior weight": [f"{100 * cell.weight:.3g}%" for cell in cells],
         "Events": [f"{cell.n:,}" for cell in cells],
         "Hits": [f"{cell.k:,}" for cell in cells],

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from skyseq._arrays import Floats, Ints
 from skyseq._component import Context, validate
-from skyseq._engine.judge import labels
+from skyseq._engine.judge import NO_TEST, labels
 from skyseq._engine.setup import Setup
 from skyseq._errors import PrescriptionError, SkyseqError
 from skyseq._prescription.prescription import Prescription
@@ -90,9 +90,7 @@ class Design:
         """The design of each of a prescription's tests."""
         setup = Setup(prescription._bind(plugins))
         if not (tests := setup.plan.test):
-            raise PrescriptionError(
-                'There is no test. Add [[test]] with kind = "marginalized", alpha and beta.'
-            )
+            raise PrescriptionError(NO_TEST)
         if len(setup.cells) > 1:
             raise PrescriptionError(
                 "A scan has no exact sums: its cells share events. Use `skyseq simulate`."

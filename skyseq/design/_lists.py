@@ -8,10 +8,11 @@ import numpy as np
 from astropy.table import Column, Table
 
 from skyseq import __version__, _clock
-from skyseq._engine.export import replace_file, table_format, write_table
+from skyseq._engine.export import table_format, write_table
 from skyseq._engine.site import Site
 from skyseq._errors import SkyseqError
 from skyseq._events import EventList
+from skyseq._files import replace_file
 from skyseq._prescription.plan import Observatory
 from skyseq._registry import Registry
 from skyseq.design._population import in_stated_unit, measured_columns

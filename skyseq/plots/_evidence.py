@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 
 from skyseq._arrays import Floats
 from skyseq._engine.result import Result
+from skyseq._engine.wording import percent
 from skyseq._errors import SkyseqError
 from skyseq.plots._canvas import LITERAL, axes_for, legible, place_of_test
 
@@ -62,10 +63,6 @@ def cell_shares(result: Result, index: int) -> Floats:
     assert result._setup
     shape = result._setup.plan.scan_shape
     return np.reshape(result.tests[index].shares, [shape[axis] for axis in ("where", "radius", "min_energy")])
-
-
-def percent(share: float) -> str:
-    return "<0.1%" if share < 0.001 else f"{share:.1%}"
 
 
 def _energies(thresholds_eev: Floats) -> str:

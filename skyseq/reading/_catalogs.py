@@ -15,7 +15,7 @@ from skyseq.reading._directions import read_directions
 from skyseq.reading._hints import Hints
 from skyseq.reading._identity import read_names
 from skyseq.reading._reader import Reader
-from skyseq.reading._sheet import Sheet
+from skyseq.reading._sheet import Sheet, findings
 from skyseq.reading._sources import Source, merged_fields, open_source
 
 
@@ -48,8 +48,8 @@ def catalog_of(source: Source, sheets: list[Sheet]) -> SourceTable:
             sheet.use("weight", weight)
     lines = np.concatenate([sheet.lines for sheet in sheets])
     rows = np.argsort(lines, kind="stable")
-    columns = {role: name for sheet in sheets[::-1] for role, name in sheet.found.columns.items()}
-    if "weight" not in columns and any(sheet.hints.columns.get("weight") for sheet in sheets):
+    found = findings(sheets)
+    if "weight" not in found.columns and any(sheet.hints.columns.get("weight") for sheet in sheets):
         raise sheets[0].error("no record has the column that columns.weight names.")
     return SourceTable(
         name=np.array(
@@ -60,11 +60,9 @@ def catalog_of(source: Source, sheets: list[Sheet]) -> SourceTable:
         line=lines[rows],
         file=source.file,
         fields=merged_fields(sheets, rows),
-        columns=columns,
-        bad_rows=tuple(
-            sorted((row for sheet in sheets for row in sheet.bad_rows()), key=lambda row: row.line)
-        ),
-        notes=tuple(dict.fromkeys(note for sheet in sheets for note in sheet.found.notes)),
+        columns=found.columns,
+        bad_rows=found.bad_rows,
+        notes=found.notes,
         readers=source.readers,
     )
 

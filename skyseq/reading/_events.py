@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from skyseq._clock import NO_TIME
 from skyseq._component import Context, validate
 from skyseq._errors import InputError
-from skyseq._events import BadRow, EventList, Reading
+from skyseq._events import BadRow, EventList
 from skyseq._registry import Registry
 from skyseq.reading._directions import read_directions
 from skyseq.reading._document import Document, packer, wide_encoding
@@ -22,7 +22,7 @@ from skyseq.reading._identity import read_ids, read_revisions
 from skyseq.reading._measures import read_energies, read_zeniths
 from skyseq.reading._order import in_order
 from skyseq.reading._reader import Reader, choose_reader
-from skyseq.reading._sheet import Sheet
+from skyseq.reading._sheet import Sheet, findings
 from skyseq.reading._sources import Source, merged_fields, open_source, split_document, under_hints
 from skyseq.reading._stamps import Stamps
 from skyseq.reading._times import read_times
@@ -124,7 +124,7 @@ def events_of(source: Source, sheets: Sequence[Sheet], hints: Hints, registry: R
         return _interpret(source, merged, registry)
 
     reading = replace(
-        _findings(sheets),
+        findings(sheets),
         test_notices=tuple(tests),
         retracted=frozenset(retracted),
         readers=source.readers,
@@ -173,19 +173,6 @@ def _set_aside(sheet: Sheet, ids: NDArray[Any]) -> tuple[NDArray[np.bool_], NDAr
         sheet.reject(nameless, "id", lambda row: "a retraction that names no event")
         is_retraction &= ~nameless
     return is_test, is_retraction
-
-
-def _findings(sheets: Sequence[Sheet]) -> Reading:
-    found = [sheet.found for sheet in sheets]
-    return Reading(
-        bad_rows=tuple(
-            sorted((row for sheet in sheets for row in sheet.bad_rows()), key=lambda row: row.line)
-        ),
-        flaws=tuple(sorted((row for each in found for row in each.flaws), key=lambda row: row.line)),
-        unusable={role: text for each in found[::-1] for role, text in each.unusable.items()},
-        columns={role: name for each in found[::-1] for role, name in each.columns.items()},
-        notes=tuple(dict.fromkeys(note for each in found for note in each.notes)),
-    )
 
 
 def _overlaid(earlier: Hints, later: Hints) -> Hints:

@@ -12,11 +12,11 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from pathlib import Path
 from typing import TYPE_CHECKING, ClassVar, Self
-from uuid import uuid4
 
 from skyseq import __version__
 from skyseq._component import Component, Context, validate
 from skyseq._errors import InputError, PrescriptionError, suggest
+from skyseq._files import check_place, replace_file
 from skyseq._registry import Registry
 
 if TYPE_CHECKING:
@@ -132,7 +132,7 @@ class KnownCatalog(Component):
             "saved_by": f"skyseq {__version__}",
         }
         content, origin["data_sha256"] = _ecsv(table, origin)
-        _write_whole(target, content, overwrite)
+        replace_file(target, content, lambda: _check_place(target, overwrite))
         return SavedCatalog(target, len(table), hashlib.sha256(content).hexdigest(), origin, columns)
 
 
@@ -157,27 +157,8 @@ def _ecsv(table: Table, origin: Mapping[str, str]) -> tuple[bytes, str]:
 
 
 def _check_place(path: Path, overwrite: bool) -> None:
-    if path.is_dir():
-        raise InputError(f"{path} is a folder. Name a file in it.")
-    if not path.parent.is_dir():
-        raise InputError(f"Cannot write {path}: there is no folder {path.parent}.")
+    check_place(path)
     if os.path.lexists(path) and not overwrite:
         raise InputError(
             f"{path} exists, and a prescription may rest on it. Name another file, or give --overwrite."
         )
-
-
-def _write_whole(path: Path, content: bytes, overwrite: bool) -> None:
-    """Write beside the target and rename: half a catalog would load, and give a wrong p0."""
-    draft = path.with_name(f".skyseq-{uuid4().hex}.part")
-    try:
-        with draft.open("xb") as file:
-            file.write(content)
-            file.flush()
-            os.fsync(file.fileno())
-        _check_place(path, overwrite)
-        draft.replace(path)
-    except OSError as error:
-        raise InputError(f"Cannot write {path}: {error.strerror}.") from None
-    finally:
-        draft.unlink(missing_ok=True)

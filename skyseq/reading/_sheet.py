@@ -7,7 +7,7 @@ import numpy as np
 
 from skyseq._arrays import Flags, Ints
 from skyseq._errors import InputError, PluginError, suggest
-from skyseq._events import BadRow
+from skyseq._events import BadRow, Reading
 from skyseq.reading._cells import Column
 from skyseq.reading._hints import Hints
 from skyseq.reading._labels import calendar_run, label_of
@@ -129,6 +129,20 @@ class Sheet:
     def bad_rows(self) -> list[BadRow]:
         malformed = [BadRow(self.file, line, reason) for line, reason in self.table.malformed]
         return [*malformed, *self.found.bad_rows.values()]
+
+
+def findings(sheets: Sequence[Sheet]) -> Reading:
+    """What all the sheets of one file have to report."""
+    found = [sheet.found for sheet in sheets]
+    return Reading(
+        bad_rows=tuple(
+            sorted((row for sheet in sheets for row in sheet.bad_rows()), key=lambda row: row.line)
+        ),
+        flaws=tuple(sorted((row for each in found for row in each.flaws), key=lambda row: row.line)),
+        unusable={role: text for each in found[::-1] for role, text in each.unusable.items()},
+        columns={role: name for each in found[::-1] for role, name in each.columns.items()},
+        notes=tuple(dict.fromkeys(note for each in found for note in each.notes)),
+    )
 
 
 def listed(names: Sequence[str]) -> str:

@@ -9,7 +9,7 @@ from typing import Any, ClassVar
 from skyseq import InputError
 from skyseq.reading import Document, RawTable, Reader
 from skyseq_plugins.formats._lines import MAX_LINE_BYTES, TOO_LONG
-from skyseq_plugins.notices._gcn_json import GcnJson, is_notice, parse_notice
+from skyseq_plugins.notices._gcn_json import SPREAD_OBJECT, GcnJson, is_notice, parse_notice
 from skyseq_plugins.notices._guards import TooMuchError, notice_text, parse_json
 from skyseq_plugins.notices._notice import Notice, table_of
 
@@ -83,7 +83,7 @@ class Json(Reader):
 
 def _is_one_value(document: Document) -> bool:
     """A list of objects, or an object that is spread over lines."""
-    return bool(re.match(r'\s*(?:\[\s*[{\]]|\{(?:[^\n]*[,\[{])?[ \t]*\n(?:\s*"|[ \t]+\{))', document.head))
+    return bool(re.match(r"\s*\[\s*[{\]]", document.head) or SPREAD_OBJECT.match(document.head))
 
 
 def _lines(utf8: bytes) -> Iterator[tuple[int, bytes]]:

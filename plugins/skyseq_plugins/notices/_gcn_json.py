@@ -7,6 +7,7 @@ from skyseq.reading import Document, RawTable, Reader
 from skyseq_plugins.notices._guards import notice_text, parse_json
 from skyseq_plugins.notices._notice import Notice, event_key, scaled, stream_in, table_of, topology_of
 
+SPREAD_OBJECT = re.compile(r'\s*\{(?:[^\n]*[,\[{])?[ \t]*\n(?:\s*"|[ \t]+\{)')
 _MARKED = re.compile(r'"alert_(?:tense|datetime)"\s*:|"\$schema"\s*:\s*"[^"]*gcn')
 _YEAR_S = 365.25 * 86_400
 
@@ -18,7 +19,7 @@ class GcnJson(Reader):
 
     @classmethod
     def identify(cls, document: Document) -> bool:
-        is_spread = re.match(r'\s*\{(?:[^\n]*[,\[{])?[ \t]*\n(?:\s*"|[ \t]+\{)', document.head)
+        is_spread = SPREAD_OBJECT.match(document.head)
         mark = _MARKED.search(document.head) if is_spread else None
         # A mark inside a list of objects is that of one notice among several.
         return mark is not None and not re.search(r"\[\s*\{[^\]]*\Z", document.head[: mark.start()][-2000:])

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from astropy.table import Column, Table
 
-from skyseq import __version__, _clock
+from skyseq import __version__
 from skyseq._engine.export import table_format, write_table
 from skyseq._engine.site import Site
 from skyseq._errors import SkyseqError
@@ -18,22 +18,11 @@ from skyseq._registry import Registry
 from skyseq.design._population import in_stated_unit, measured_columns
 from skyseq.design._rehearsal import Rehearsal
 from skyseq.reading._hints import Hints
+from skyseq.reading._stamps import readings, to_counts
 from skyseq.reading._units import DEGREES_IN, angle_unit, time_format
 from skyseq.sky._sphere import separation, unit_vectors
 
 _FRAMES = {"galactic": ("glon", "glat"), "supergalactic": ("sgl", "sgb")}
-# The value at the Unix epoch, and the step in microseconds.
-_COUNTS = {
-    "mjd": (_clock.UNIX_EPOCH_MJD, _clock.DAY_US),
-    "jd": (_clock.UNIX_EPOCH_MJD + 2_400_000.5, _clock.DAY_US),
-    "tjd": (_clock.UNIX_EPOCH_MJD - 40_000, _clock.DAY_US),
-    "unix": (0, 1e6),
-    "unix_ms": (0, 1e3),
-    "unix_us": (0, 1),
-    "unix_ns": (0, 1e-3),
-}
-_GPS_EPOCH_TAI_US = 315_964_819 * _clock.SECOND_US
-_AHEAD_OF_TAI_US = {"tai": 0, "tt": 32_184_000}
 
 
 def list_paths(path: Path, names: list[str]) -> dict[str, Path]:
@@ -99,16 +88,9 @@ def _directions(events: EventList, hints: Hints) -> dict[str, Any]:
 
 def _times(events: EventList, hints: Hints) -> dict[str, Any]:
     stated = time_format(hints.units.get("time", "iso"))
-    count_us = _clock.unix_from_tai(events.tai_us)
-    if stated.scale != "utc":
-        count_us = events.tai_us + _AHEAD_OF_TAI_US[stated.scale]
-    if stated.kind == "gps":
-        return {"time": (events.tai_us - _GPS_EPOCH_TAI_US) / 1e6}
-    if stated.kind == "since":
-        return {"time": (count_us - stated.origin_us) / stated.step_us}
-    if stated.kind in _COUNTS:
-        return {"time": _COUNTS[stated.kind][0] + count_us / _COUNTS[stated.kind][1]}
-    moments = count_us.astype("datetime64[us]")
+    if (counts := to_counts(events.tai_us, stated)) is not None:
+        return {"time": counts}
+    moments = readings(events.tai_us, stated.scale).astype("datetime64[us]")
     day, month, year = (moments.astype(f"datetime64[{unit}]") for unit in "DMY")
     of_day_us = (moments - day).astype(np.int64)
     text = np.datetime_as_string(moments)

@@ -68,11 +68,21 @@ class Stamps:
 def on_scale(label_us: Ints, scale: str) -> Ints:
     """TAI for readings of a clock of some scale, counted in days of 86,400 s since 1970."""
     sane = (label_us >= _EARLIEST_US) & (label_us < _LATEST_US)
+    shifted_us = np.where(sane, label_us - _ahead_us(scale), NO_TIME)
+    return _clock.tai_from_unix(shifted_us) if scale.startswith("utc") else shifted_us
+
+
+def readings(tai_us: Ints, scale: str) -> Ints:
+    """The inverse of `on_scale`, for events that all have a time."""
+    return (_clock.unix_from_tai(tai_us) if scale.startswith("utc") else tai_us) + _ahead_us(scale)
+
+
+def _ahead_us(scale: str) -> int:
+    """How far a zone is ahead of UTC, or another scale ahead of TAI."""
     if scale in ("tai", "tt"):
-        return np.where(sane, label_us - (_TT_MINUS_TAI_US if scale == "tt" else 0), NO_TIME)
-    if zone := scale.removeprefix("utc"):
-        label_us = label_us - (int(zone[:3]) * 60 + int(zone[0] + zone[4:])) * 60 * SECOND_US
-    return _clock.tai_from_unix(np.where(sane, label_us, NO_TIME))
+        return _TT_MINUS_TAI_US if scale == "tt" else 0
+    zone = scale.removeprefix("utc")
+    return (int(zone[:3]) * 60 + int(zone[0] + zone[4:])) * 60 * SECOND_US if zone else 0
 
 
 def rescaled(tai_us: Ints, scale: str) -> Ints:
@@ -95,6 +105,13 @@ def from_counts(values: Floats, form: TimeFormat) -> Ints:
     known = abs(elapsed_us) < 1e17
     label_us = np.where(known, np.where(known, elapsed_us, 0).astype(np.int64) + origin_us, NO_TIME)
     return on_scale(label_us, "tai" if form.kind == "gps" else form.scale)
+
+
+def to_counts(tai_us: Ints, form: TimeFormat) -> Floats | None:
+    """The inverse of `from_counts`, or None if the format does not count in even steps."""
+    step_us, origin_us, at_origin = _COUNTS.get(form.kind, (form.step_us, form.origin_us, 0))
+    label_us = readings(tai_us, "tai" if form.kind == "gps" else form.scale)
+    return at_origin + (label_us - origin_us) / step_us if step_us else None
 
 
 def from_texts(column: Column, rows: Flags, form: TimeFormat, stamps: Stamps) -> None:

@@ -97,6 +97,8 @@ def test_a_run_is_an_analysis_of_its_events(prescribe):
         (".ecsv", {"units": {"time": "mjd tt", "ra": "hourangle"}, "columns": {"run": "R", "id": "I"}}),
         (".csv", {"columns": {"year": "Y", "day_of_year": "D", "time": "UTC"}}),
         (".csv", {"units": {"time": "gps"}}),
+        (".csv", {"units": {"time": "iso UTC-3"}}),
+        (".csv", {"units": {"time": "excel"}}),
     ],
 )
 def test_a_written_list_gives_that_runs_result(prescribe, tmp_path, ending, site):

@@ -34,6 +34,7 @@ class SimulatedTest(RunLength):
     """One test over all runs. `forced` counts the decisions that truncation brought about.
 
     `best_fit` and `upper_limit` are medians of the signal's strength in `parameter`, after all the events.
+    Runs whose events say nothing have no best fit, and are left out of its median.
     """
 
     name: str
@@ -45,7 +46,7 @@ class SimulatedTest(RunLength):
     undecided: Rate
     forced: Rate
     parameter: str
-    best_fit: float
+    best_fit: float | None
     upper_limit: float
     _runs: Floats = field(repr=False, compare=False)
 
@@ -153,6 +154,7 @@ def _test(rehearsal: Rehearsal, index: int, runs: Floats, rate: float | None) ->
     )
     test, stopped = tests[index], np.bincount(_column(runs, "decided_at").astype(np.int64))[1:] / len(runs)
     last = min(rehearsal.job.events, test.horizon or rehearsal.job.events)
+    fits = _column(runs, "best_fit")
     return SimulatedTest(
         name=labels(tests)[index],
         kind=test.kind,
@@ -164,7 +166,7 @@ def _test(rehearsal: Rehearsal, index: int, runs: Floats, rate: float | None) ->
         forced=forced,
         **vars(run_length(stopped, undecided.value, last, rate)),
         parameter=test.parameter(rehearsal.setup.settings[rehearsal.cell]),
-        best_fit=float(np.median(_column(runs, "best_fit"))),
+        best_fit=None if np.isnan(fits).all() else float(np.nanmedian(fits)),
         upper_limit=float(np.median(_column(runs, "upper"))),
         _runs=runs,
     )

@@ -141,7 +141,8 @@ def _simulated_test(test: SimulatedTest, confidence: float) -> Iterator[str]:
             yield "  {} to decide: median {}, 68% range {}, mean {}".format(
                 unit, *_lengths(length, test.undecided.value)
             )
+    best_fit = "" if test.best_fit is None else f"median best fit {test.best_fit:.3g}, "
     yield (
-        f"  {_STRENGTHS[test.parameter]} at the end: median best fit {test.best_fit:.3g}, "
+        f"  {_STRENGTHS[test.parameter]} at the end: {best_fit}"
         f"median {100 * confidence:g}% upper limit {test.upper_limit:.3g}"
     )

@@ -91,3 +91,11 @@ def test_mistakes_in_simulate(cli, toml, arguments, message):
     printed = cli("simulate", toml(), *arguments)
     assert (printed.code, printed.out) == (2, "")
     assert message in printed.err
+
+
+@pytest.mark.parametrize(("runs", "best_fit"), [(20, 0), (1, None)])
+def test_runs_that_say_nothing_have_no_best_fit(cli, root, runs, best_fit):
+    """Under the declination null, most single events fall where no circle reaches."""
+    command = ("simulate", root / "examples/icecube.toml", "--events", 1, "--runs", runs)
+    assert cli(*command, "--json").json["tests"][0]["best_fit"] == best_fit
+    assert ("median best fit 0," in cli(*command).out) == (best_fit is not None)
